@@ -1,0 +1,1 @@
+"""What every layer shares: errors, result records, the cache, progress and text decoding."""

@@ -1,0 +1,46 @@
+"""One cache for the whole process, bounded in bytes and safe under threads."""
+
+import functools
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import cachetools
+import numpy as np
+
+LIMIT_BYTES = 128 * 2**20
+_ENTRY_BYTES = 8192  # a generous allowance for the key, which usually holds a Setup
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _size(value: object) -> int:
+    if isinstance(value, np.ndarray):
+        owner = value.base if isinstance(value.base, np.ndarray) else value
+        return owner.nbytes + 128
+    if isinstance(value, tuple | list):
+        return sys.getsizeof(value) + sum(map(_size, value))
+    if hasattr(value, "__dataclass_fields__"):
+        return 256 + sum(map(_size, vars(value).values()))
+    return sys.getsizeof(value)
+
+
+_store: cachetools.LRUCache[Any, Any] = cachetools.LRUCache(LIMIT_BYTES, lambda v: _ENTRY_BYTES + _size(v))
+_lock = threading.Lock()
+
+
+def cached(function: Callable[P, T]) -> Callable[P, T]:
+    """Remember a pure function of hashable arguments. It should return arrays, tuples or dataclasses."""
+    key = functools.partial(cachetools.keys.hashkey, function)
+    return cachetools.cached(_store, key=key, lock=_lock)(function)
+
+
+def used_bytes() -> float:
+    return _store.currsize
+
+
+def clear() -> None:
+    with _lock:
+        _store.clear()

@@ -1,0 +1,54 @@
+"""The two exceptions that the package raises on purpose, and the checks behind the first."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Input that has no answer. The message names the cause, and is fit to show as it is."""
+
+
+class Cancelled(Exception):
+    """Raised by a ``progress`` callback to stop the calculation that called it."""
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    word = word[:100].lower()
+    near = [choice for choice in by_lower if len(word) > 1 and choice.startswith(word)]
+    near = near if len(near) == 1 else difflib.get_close_matches(word, by_lower, n=1)
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    names = list(by_lower.values())
+    return f"Choose from: {', '.join(names[:16])}{', ...' if len(names) > 16 else ''}."
+
+
+def checked_number(name: str, value: object, low: float = 0.0, high: float = math.inf) -> float:
+    """``value`` as a float, if it is a finite number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {quoted(value)}.")
+    number = float(value)
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {number}.")
+    if number < low:
+        rule = "must not be negative" if low == 0 else f"must be at least {low:g}"
+        raise InputError(f"{name} {rule}, but is {number:g}.")
+    if number > high:
+        raise InputError(f"{name} = {number:.10g} is past the limit of {high:g}.")
+    return number
+
+
+def checked_count(name: str, value: object, low: int, high: int) -> int:
+    """``value`` as an int, if it is a whole number from ``low`` to ``high``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {quoted(value)}.")
+    return int(value)

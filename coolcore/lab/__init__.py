@@ -1,0 +1,1 @@
+"""Work at the laser table: scan readers, fits, the optimiser and sweeps."""

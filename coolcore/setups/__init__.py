@@ -1,0 +1,1 @@
+"""The frozen, hashable Setup: its schema, files, parameter paths and presets."""

@@ -1,0 +1,90 @@
+"""Setup files and presets."""
+
+import os
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from coolcore.base.errors import InputError, suggest
+from coolcore.base.text import decode, read_bytes, write_text
+from coolcore.setups.schema import Setup
+from coolcore.setups.validation import setup_from_data, setup_to_data
+
+MAX_FILE_BYTES = 1_000_000
+_PRESETS = resources.files(__package__) / "presets"
+
+
+def presets() -> tuple[str, ...]:
+    """The names of the built-in setups."""
+    return tuple(sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir()))
+
+
+def parse_toml(content: str | bytes) -> dict[str, Any]:
+    """TOML in any encoding that ``decode`` knows."""
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB.")
+    text = decode(content) if isinstance(content, bytes) else content.removeprefix("\ufeff")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The file is not valid TOML: {str(error)[:200]}.") from None
+
+
+def load_preset(name: str) -> Setup:
+    """A built-in setup. Unlike ``load_setup`` this never opens a path, so a visitor may choose the name."""
+    if name not in presets():
+        raise InputError(f"There is no preset named '{name[:80]}'. {suggest(name, presets())}")
+    return setup_from_toml((_PRESETS / f"{name}.toml").read_bytes())
+
+
+def load_data(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """The unchecked content of a file or, if there is no such file, of the preset of that name."""
+    name = os.fspath(source)
+    if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on names that are too long)
+        return parse_toml(read_bytes(Path(name), MAX_FILE_BYTES))
+    if name in presets():
+        return setup_to_data(load_preset(name))
+    raise InputError(f"There is no setup file or preset named '{name[:200]}'. {suggest(name, presets())}")
+
+
+def load_setup(path_or_preset: str | os.PathLike[str]) -> Setup:
+    """Read a setup from a TOML file, or take the preset of that name."""
+    return setup_from_data(load_data(path_or_preset))
+
+
+def setup_from_toml(content: str | bytes) -> Setup:
+    """Read a setup from the content of a file."""
+    return setup_from_data(parse_toml(content))
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_entry(key, item) for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
+def _entry(key: str, value: Any) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + _inline(value)
+
+
+def setup_to_toml(setup: Setup) -> str:
+    """The setup as the text of a file, one value a line. Reading it back gives an equal Setup."""
+    lines = []
+    for key, value in setup_to_data(setup).items():
+        if not isinstance(value, dict | list):
+            lines.append(_entry(key, value))
+            continue
+        for table in value if isinstance(value, list) else [value]:
+            lines += ["", "[[beam]]" if key == "beam" else f"[{key}]"]
+            lines += [_entry(name, item) for name, item in table.items() if item != {}]
+    return "\n".join(lines) + "\n"
+
+
+def save_setup(setup: Setup, path: str | os.PathLike[str]) -> None:
+    """Write a setup file."""
+    write_text(Path(path), setup_to_toml(setup))

@@ -1,0 +1,1 @@
+"""The coolcore dashboard: a Panel app over the coolcore library."""
