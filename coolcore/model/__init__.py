@@ -1,0 +1,1 @@
+"""Levels, polarisation, rotating frame and Liouvillian; crystal modes and their couplings."""
