@@ -1,0 +1,83 @@
+"""The steady state of L − δ D along a scan of δ, at rest and to second order in thermal motion."""
+
+import numpy as np
+
+from coolcore.base.arrays import Complexes, Floats
+from coolcore.solvers.stationary import Stationary, eigenbasis, resolvent, touched
+
+_CHUNK_BYTES = 2**23
+
+
+class _Scan:
+    """An observable of the steady state, once a matrix on a few of the unknowns is added to L."""
+
+    def __init__(self, base: Stationary, observable: Floats, drives: Floats) -> None:
+        self.moving = touched(drives)
+        self.block = np.ix_(self.moving, self.moving)
+        self.inverse, self.state = base.inverse[self.block], base.state[self.moving]
+        self.value, self.readout = observable @ base.state, observable @ base.inverse[:, self.moving]
+
+    def with_added(self, added: Floats) -> Floats:
+        x = np.linalg.solve(np.eye(len(self.moving)) + self.inverse @ added, self.state[None, :, None])
+        return self.value - (added @ x)[..., 0] @ self.readout
+
+
+def at_rest(base: Stationary, observable: Floats, scanned: Floats, shifts: Floats) -> Floats:
+    """As a sum over the poles in δ, checked against direct solves at its extremes."""
+    scan = _Scan(base, observable, scanned)
+    d = scanned[scan.block]
+    values, vectors, inverse = eigenbasis(scan.inverse @ d)
+    chunks = np.array_split(shifts, 1 + shifts.size * d.nbytes // _CHUNK_BYTES)
+    if inverse is not None:
+        residues = (scan.readout @ d @ vectors) * (inverse @ scan.state)
+        # Poles come in conjugate pairs, so half of them give the real part.
+        upper = values.imag >= 0
+        residues, values = (residues * np.where(values.imag > 0, 2, 1))[upper], values[upper]
+        curve = np.concatenate([scan.value + x * (1 / (1 - np.outer(x, values)) @ residues).real for x in chunks])
+        probes = [curve.argmin(), curve.argmax()]
+        direct = scan.with_added(-shifts[probes, None, None] * d)
+        if (np.abs(curve[probes] - direct) <= 1e-6 * np.abs(direct) + 1e-13).all():
+            return curve
+    return np.concatenate([scan.with_added(-x[:, None, None] * d) for x in chunks])
+
+
+class _Sideband:
+    """D [(iω − L + δ D_b)⁻¹ + c.c.] D for one mode, as a sum over its poles in δ."""
+
+    def __init__(self, block: Complexes, scanned: Floats, drive: Floats) -> None:
+        self._block, self._scanned, self._drive = block, scanned, drive
+        self._values, vectors, inverse = eigenbasis(block @ scanned)
+        self._factors = None if inverse is None else ((2 * drive @ vectors).T, inverse @ block @ drive)
+
+    def at(self, shifts: Floats) -> Floats:
+        """[shift, row × column]"""
+        if self._factors is None:
+            shifted = np.eye(len(self._block)) + shifts[:, None, None] * (self._block @ self._scanned)
+            solved = np.linalg.solve(shifted, (self._block @ self._drive)[None])
+            return (2 * self._drive @ solved.real).reshape(len(shifts), -1)
+        left, right = self._factors
+        residues = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+        poles = 1 / (1 + np.outer(shifts, self._values))
+        return np.hstack([poles.real, -poles.imag]) @ np.vstack([residues.real, residues.imag])
+
+
+def warm(
+    base: Stationary,
+    observable: Floats,
+    scanned: Floats,
+    shifts: Floats,
+    drives: Floats,
+    omega: Floats,
+    weights: Floats,
+) -> Floats:
+    """[site, shift], with Σ_μ weights[site, μ] D_μ [(iω_μ − L)⁻¹ + c.c.] D_μ added to L."""
+    scan = _Scan(base, observable, np.concatenate([drives, scanned[None]]))
+    d, rows = scanned[scan.block], np.eye(len(scanned))[scan.moving]
+    blocks = resolvent(base.deflated).between(rows, omega, rows.T)
+    sidebands = [_Sideband(block, d, drive[scan.block]) for block, drive in zip(blocks, drives, strict=True)]
+    curves = []
+    for x in np.array_split(shifts, 1 + shifts.size * d.nbytes * min(len(omega), 12) // _CHUNK_BYTES):
+        terms = np.array([sideband.at(x).ravel() for sideband in sidebands])
+        added = (weights @ terms).reshape(len(weights), len(x), *d.shape) - x[:, None, None] * d
+        curves.append([scan.with_added(site) for site in added])
+    return np.hstack(curves)
