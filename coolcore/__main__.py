@@ -1,0 +1,3 @@
+from coolcore.cli import main
+
+main()

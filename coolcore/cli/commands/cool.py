@@ -1,0 +1,23 @@
+from typing import Annotated
+
+import typer
+
+import coolcore
+from coolcore.cli.options import LIST, Json, Overrides, Source, Start, Target, numbers, setup_from
+from coolcore.cli.output import show
+
+
+def cool(
+    setup: Source,
+    n0: Start = 100.0,
+    target: Target = 1.0,
+    times_ms: Annotated[str | None, typer.Option(metavar="LIST", help=f"Times in ms: {LIST}.")] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """n(t), and the recooling time."""
+    loaded = setup_from(setup, overrides)
+    result = coolcore.cool(loaded, n0, target=target, times_ms=numbers("--times-ms", times_ms))
+    if times_ms is None and not as_json:
+        result = coolcore.cool(loaded, n0, target=target, times_ms=result.time_ms[::10])
+    show(result, as_json)

@@ -1,0 +1,63 @@
+"""The arguments that commands share, and how their text is read."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coolcore.base.errors import InputError, checked_count, checked_number, quoted
+
+if TYPE_CHECKING:
+    from coolcore.setups.schema import Setup
+
+LIST = "1,10,100 or START:STOP:COUNT"
+
+Source = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, or the name of a preset.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a value, as in 493.detuning_mhz=25. Repeatable."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Occupancies = Annotated[str | None, typer.Option("--n", metavar="LIST", help=f"Mean phonon numbers: {LIST}.")]
+Start = Annotated[float, typer.Option("--n0", help="The phonon number at the start.")]
+Target = Annotated[float, typer.Option("--target", help="The phonon number that counts as recooled.")]
+BeamName = Annotated[str | None, typer.Option("--beam", metavar="NAME", help="The scanned beam. [default: the first]")]
+Seed = Annotated[int, typer.Option("--seed", help="The same seed gives the same result.")]
+Threads = Annotated[int | None, typer.Option("--threads", help="[default: every core]")]
+RelativeError = Annotated[float, typer.Option("--relative-error", help="The standard error to sample down to.")]
+MaxMinutes = Annotated[float, typer.Option("--max-minutes", help="Refuse work that is estimated to take longer.")]
+
+
+def pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    """PATH=VALUE arguments."""
+    found = {}
+    for text in texts or ():
+        path, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} takes PATH=VALUE, and {quoted(text)} has no '='.")
+        found[path.strip()] = value.strip()
+    return found
+
+
+def setup_from(source: str, overrides: list[str] | None) -> "Setup":
+    from coolcore import load_setup, with_values
+
+    setup = load_setup(source)
+    return with_values(setup, pairs("--set", overrides)) if overrides else setup
+
+
+def numbers(option: str, text: str | None) -> list[float] | None:
+    """A LIST."""
+    if text is None:
+        return None
+    from coolcore.base.arrays import MAX_POINTS
+
+    try:
+        if ":" not in text:
+            return [float(item) for item in text.split(",")]
+        first, last, count = text.split(":")
+        start, stop, steps = float(first), float(last), int(count)
+    except ValueError:
+        raise InputError(f"{option} takes {LIST}, not {quoted(text)}.") from None
+    start, stop = (checked_number(option, end, -1e300, 1e300) for end in (start, stop))
+    steps = checked_count(f"The COUNT of {option}", steps, 1, MAX_POINTS)
+    return [start + (stop - start) * index / (steps - 1) for index in range(steps - 1)] + [stop if steps > 1 else start]

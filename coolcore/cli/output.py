@@ -1,0 +1,38 @@
+"""Results to standard output, and progress to standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from coolcore.base.progress import Progress, Step
+
+if TYPE_CHECKING:
+    from coolcore.base.results import Result
+
+
+def show(result: "Result", as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result.to_text())
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal. Elsewhere, a line at the start and at each quarter."""
+    if not sys.stderr.isatty():
+        said: set[int] = set()
+
+        def line(step: Step) -> None:
+            if (quarter := int(4 * step.fraction)) not in said:
+                said.add(quarter)
+                print(f"{step.fraction:4.0%} {step.message}", file=sys.stderr, flush=True)
+
+        yield line
+        return
+    import rich.console
+    import rich.markup
+    import rich.progress
+
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda step: bar.update(task, completed=step.fraction, description=rich.markup.escape(step.message))

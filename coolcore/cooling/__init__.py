@@ -1,0 +1,1 @@
+"""Setup in, result out: spectra, rates, capture range, n(t), distributions and closed forms."""

@@ -1,0 +1,151 @@
+"""Trajectories of a crystal with many modes moving: their timing, their phases and their cost."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.errors import InputError, checked_number
+from coolcore.base.progress import Progress, Step, duration_text
+from coolcore.cooling.rest import PER_MS, AtRest
+from coolcore.model.motion import Motion
+from coolcore.solvers import trajectories
+from coolcore.solvers.trajectories import LANES, Timing
+
+DEFAULT_MAX_MINUTES = 30.0
+_SECONDS_PER_OPERATION = 1.2e-9
+_PROBE_SWING = 1e-5
+"""A mode at rest is given this phase swing, since its rate is its response to a small motion."""
+
+
+class Sampler:
+    """Runs groups of sixteen trajectories, for each kind of coolant site.
+
+    ``typical`` is the occupancy vector for which the timing is chosen.
+    """
+
+    def __init__(self, rest: AtRest, motion: Motion, typical: Floats) -> None:
+        model = rest.model
+        observables = np.vstack([model.absorption, model.excited])
+        self._system = trajectories.sparse_system(model.liouvillian, model.doppler, observables, rest.steady.state)
+        self._motion = motion
+        self._sites, self._counts = motion.distinct_sites()
+        self._eta = np.abs(motion.eta @ self._system.shifts.T).max(axis=1) * self._sites
+        """[site, mode], of the coherence that feels the mode most."""
+        self.active = self._eta.any(axis=0) & (not rest.dark)
+        self._floor = np.where(self.active, (_PROBE_SWING / np.maximum(2 * self._eta.max(axis=0), 1e-100)) ** 2, 0.0)
+        self._typical = self.raised(typical)
+        self._fastest = float(np.abs(np.linalg.eigvals(model.liouvillian)).max())
+        self._turns = [self._phase_turns(eta * np.sqrt(self._typical)) for eta in self._eta]
+        omega = motion.omega[self.active] if self.active.any() else motion.omega
+        window = math.tau * max(4 / omega.min(), 32 / float(np.median(omega)))
+        self.timing = Timing(min(self._stable_step(self._typical), 0.25 / omega.max()), 5 / rest.relaxation, window)
+
+    def raised(self, n: Floats) -> Floats:
+        """The occupancies that are really run."""
+        return np.maximum(n, self._floor)
+
+    def _stable_step(self, n: Floats) -> float:
+        shifts = 2 * self._eta * self._motion.omega * np.sqrt(n)
+        doppler = np.minimum(shifts.sum(axis=1), 3 * np.linalg.norm(shifts, axis=1)).max()
+        return 2.4 / max(self._fastest + float(doppler), 1e-300)
+
+    def _phase_turns(self, swing: Floats) -> Ints:
+        """k_μ in the phases θ_μ + 2π j k_μ / 16 of trajectories j = 0 ... 15.
+
+        Two modes with different k cancel out of each other's rates, so neighbours in frequency get
+        different ones. If some modes are far weaker than the rest, they take the odd k and the rest
+        the even: then j and j + 8 differ only in the weak modes' sign, and all that the strong
+        modes do on their own cancels too.
+        """
+        turns, order = np.zeros(len(swing), np.int64), np.argsort(self._motion.omega, kind="stable")
+        order = order[swing[order] > 0]
+        weak = swing[order] < 0.02 * np.linalg.norm(swing)
+        turns[order] = 1 + np.arange(len(order)) % (LANES - 1)
+        if weak.any():
+            turns[order[weak]] = 1 + 2 * np.arange(weak.sum())
+            turns[order[~weak]] = 2 + 2 * np.arange((~weak).sum())
+        return turns
+
+    def _run(self, site: int, alpha: Complexes, timing: Timing) -> tuple[Floats, Floats]:
+        """dn/dt per ms at [mode, lane] and the excited population, for coherent amplitudes at [mode, lane]."""
+        moves = self._eta[site] > 0
+        omega, eta = self._motion.omega[moves], (self._motion.eta * self._sites[site, :, None])[moves]
+        step = min(timing.step, self._stable_step(np.abs(alpha).max(axis=1) ** 2))
+        for _ in range(4):
+            power, excited = trajectories.run(
+                self._system, eta, omega, 2 * omega[:, None] * alpha[moves], replace(timing, step=step)
+            )
+            if (np.abs(excited) < 1.001).all():
+                rates = np.zeros(alpha.shape)
+                rates[moves] = PER_MS * power / omega[:, None]
+                return rates, excited
+            step /= 2
+        raise InputError("The trajectories are unstable at every step size that was tried for this setup.")
+
+    def _site_rates(self, site: int, n: Floats, phases: Floats, timing: Timing) -> Floats:
+        angles = phases[:, None] + math.tau / LANES * np.outer(self._turns[site], np.arange(LANES))
+        return -self._run(site, np.sqrt(n)[:, None] * np.exp(1j * angles), timing)[0].mean(axis=1) / np.maximum(
+            n, 1e-300
+        )
+
+    def rates(self, n: Floats, rng: np.random.Generator) -> Floats:
+        """One unbiased estimate of every W_μ(n), per ms, from one group at each site."""
+        n, total = self.raised(n), np.zeros(len(n))
+        for site in np.flatnonzero(self._eta.any(axis=1) & self.active.any()).tolist():
+            total += self._counts[site] * self._site_rates(site, n, rng.uniform(0, math.tau, len(n)), self.timing)
+        return total
+
+    def thermal_excitation(self, rng: np.random.Generator) -> Floats:
+        """The mean excited population per ion, in sixteen independent thermal draws."""
+        shape = (len(self._typical), LANES)
+        alpha = np.sqrt(self._typical / 2)[:, None] * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+        return (
+            self._counts @ [self._run(i, alpha, self.timing)[1] for i in range(len(self._sites))] / self._counts.sum()
+        )
+
+    def check_timing(self, tolerance: float) -> list[str]:
+        """Shorten the step and lengthen the settling until halving and doubling them changes nothing."""
+        if not self.active.any():
+            return []
+        site = int((self._eta**2 @ self._typical).argmax())
+        phases = np.random.default_rng(0).uniform(0, math.tau, len(self._typical))
+        scale = np.where(self._eta[site] > 1e-3 * self._eta[site].max(), self._eta[site], np.inf) ** 2
+
+        def trial(timing: Timing) -> Floats:
+            return self._site_rates(site, self._typical, phases, timing) / scale
+
+        warnings, current = [], trial(self.timing)
+        for name, field, factor in (("step", "step", 0.5), ("settling time", "settle", 2.0)):
+            for _ in range(4):
+                finer = replace(self.timing, **{field: factor * getattr(self.timing, field)})
+                refined = trial(finer)
+                if np.linalg.norm(refined - current) <= tolerance * np.linalg.norm(refined):
+                    break
+                self.timing, current = finer, refined
+            else:
+                warnings.append(
+                    f"The trajectories' {name} did not converge, so the rates may be off by more than their errors."
+                )
+        return warnings
+
+    def seconds(self, groups: float) -> float:
+        """An estimate of the time that so many groups take on one core."""
+        operations = sum(self._system.operations(int(np.count_nonzero(eta))) for eta in self._eta)
+        return groups * self.timing.steps * operations * _SECONDS_PER_OPERATION if self.active.any() else 0.0
+
+
+def announce(seconds: float, max_minutes: float, progress: Progress) -> None:
+    """Say how long a calculation should take, or refuse it if that is longer than its caller allows."""
+    if seconds > 60 * checked_number("max_minutes", max_minutes):
+        raise InputError(
+            f"This would take about {duration_text(seconds)}, and the limit is {duration_text(60 * max_minutes)}. "
+            "Ask for less precision or fewer points, or raise max_minutes."
+        )
+    progress(Step(0.0, f"About {duration_text(seconds)}"))
+
+
+def generator(seed: int, *index: int) -> np.random.Generator:
+    """A stream of its own for each piece of work, so that no result depends on the threads."""
+    return np.random.default_rng([seed, *index])
