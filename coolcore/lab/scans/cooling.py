@@ -1,0 +1,90 @@
+"""Measured cooling: the mean phonon number against time, and recooling time against the starting number."""
+
+import numpy as np
+
+from coolcore.base.arrays import Floats
+from coolcore.base.errors import quoted
+from coolcore.base.results import Result, result
+from coolcore.lab.scans.choice import Choice
+from coolcore.lab.scans.points import Points, points_of
+from coolcore.lab.scans.table import Column, Table
+from coolcore.lab.scans.units import TIME, chosen_unit, header_unit, units_in
+
+
+@result
+class CoolingData(Result):
+    """A measured cooling curve, sorted by time."""
+
+    columns = ("time_ms", "n", "n_error")
+
+    name: str
+    time_ms: Floats
+    n: Floats
+    n_error: Floats | None = None
+
+
+@result
+class RecoolData(Result):
+    """Measured recooling times, sorted by the phonon number at the start."""
+
+    columns = ("n0", "recool_time_ms", "recool_time_error_ms")
+
+    name: str
+    n0: Floats
+    recool_time_ms: Floats
+    recool_time_error_ms: Floats | None = None
+
+
+def _time_unit(points: Points, column: Column, unit: str | None) -> str:
+    points.refuse(column, column.values < 0, "a time cannot be negative. Correct it, or choose another column.")
+    known = chosen_unit(unit, TIME) if unit else header_unit(column.label, TIME)
+    if known is None:
+        points.warnings.append(
+            f"Column {quoted(column.name)} has no unit, and is read as ms. Set the unit if that is wrong."
+        )
+    return known or TIME.default
+
+
+def _in_ms(points: Points, column: Column, unit: str) -> Floats:
+    return TIME.convert(np.where(points.kept, column.values, np.nan), unit)
+
+
+def cooling_data_from_table(
+    table: Table, *, x: Choice = None, y: Choice = None, error: Choice = None, unit: str | None = None
+) -> CoolingData:
+    """Time in x and mean phonon number in y. ``unit`` (ns, us, ms or s) overrides the header's."""
+    points = points_of(table, "cooling", x, y, error)
+    time_ms, n, n_error = points.sorted(
+        _in_ms(points, points.x, _time_unit(points, points.x, unit)),
+        points.y.values,
+        points.error.values if points.error else None,
+    )
+    return CoolingData(name=table.name, time_ms=time_ms, n=n, n_error=n_error, warnings=tuple(points.warnings))
+
+
+def recool_data_from_table(
+    table: Table, *, x: Choice = None, y: Choice = None, error: Choice = None, unit: str | None = None
+) -> RecoolData:
+    """Starting phonon number in x and recooling time in y.
+
+    The error has the time's unit, unless its header names another. ``unit`` overrides both.
+    """
+    points = points_of(table, "recool", x, y, error)
+    points.refuse(
+        points.x,
+        points.x.values < 0,
+        "a phonon number cannot be negative. Correct it, or choose another column.",
+    )
+    time_unit = _time_unit(points, points.y, unit)
+    error_ms = None
+    if points.error:
+        own = not unit and units_in(points.error.label, TIME) and header_unit(points.error.label, TIME)
+        error_ms = _in_ms(points, points.error, own or time_unit)
+    n0, time_ms, error_ms = points.sorted(points.x.values, _in_ms(points, points.y, time_unit), error_ms)
+    return RecoolData(
+        name=table.name,
+        n0=n0,
+        recool_time_ms=time_ms,
+        recool_time_error_ms=error_ms,
+        warnings=tuple(points.warnings),
+    )

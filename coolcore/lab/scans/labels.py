@@ -1,0 +1,66 @@
+"""What a column's header says that it holds."""
+
+import re
+from dataclasses import dataclass
+
+from coolcore.lab.scans.units import FREQUENCY, TIME, Dimension, is_unit, units_in
+
+_ERROR = re.compile(
+    r"[xy]?err(or)?(bar)?s?|unc(ert\w*)?|sigma|σ|st(d|dev|ddev|derr)|sd|sem?|dev(iation)?|d[ynt]|fehler|erreur|±"
+)
+_FILLER = frozenset(["standard", "stat", "statistical", "bar", "bars", "of", "in", "on", "the", "y"])
+_SPLIT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]{2})")
+
+
+def words(label: str) -> list[str]:
+    """The words and numbers of a header, in lower case."""
+    return re.findall(r"[^\W\d_]+|\d+|±", _SPLIT.sub(" ", label.replace("+/-", "±")).lower())
+
+
+def bare(label: str) -> str:
+    """A header without the unit in brackets at its end."""
+    return re.sub(r"\s?[(\[][^()\[\]]*[)\]]$", "", label)
+
+
+def is_error(label: str) -> bool:
+    # With a sign after it, sigma is a polarisation.
+    return any(map(_ERROR.fullmatch, words(re.sub(r"(?i)(sigma|σ)[\s_]?([-+−]|plus|minus)", " ", label))))
+
+
+def error_subject(label: str) -> set[str]:
+    """The words by which an error column says whose error it is. None are left for a plain "error"."""
+    kept = (word for word in words(bare(label)) if word.startswith("xerr") or not _ERROR.fullmatch(word))
+    return {word.removesuffix("s") for word in kept if word not in _FILLER and not is_unit(word)}
+
+
+def is_index(label: str) -> bool:
+    return re.fullmatch(r"(?i)index|idx|i|#|no\.?|nr\.?|point|row|unnamed: 0", label) is not None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How to know a column by its header."""
+
+    name: str
+    best: str
+    likely: str
+    """Patterns for a whole word of the header."""
+    dimension: Dimension | None = None
+
+    def rank(self, label: str) -> int:
+        """2 if the header names the quantity, 1 if it hints at it, else 0."""
+        found = words(label)
+        if any(re.fullmatch(self.best, word) for word in found):
+            return 2
+        hinted = any(re.fullmatch(self.likely, word) for word in found)
+        return int(hinted or bool(self.dimension and units_in(label, self.dimension)))
+
+
+DETUNING = Quantity("detuning", r"detun\w*|verstimmung|désaccord", r"fr[eé]q\w*|delta|δ|det|aom|x", FREQUENCY)
+COUNTS = Quantity("counts", r"counts?|cts|fluor\w*|photons?|k?cps", r"signal|pmt|apd|countrate|rate|y")
+DURATION = Quantity("time", r"duration|delay|wait", r"times?|t|tau|τ|zeit", TIME)
+PHONONS = Quantity("mean phonon number", r"nbar|phonons?|quanta", r"n|occupation")
+
+
+def is_familiar(label: str) -> bool:
+    return any(quantity.rank(label) for quantity in (DETUNING, COUNTS, DURATION, PHONONS))
