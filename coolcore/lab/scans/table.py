@@ -11,7 +11,7 @@ from coolcore.base.errors import InputError
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500
-MAX_CELLS = 2_000_000
+MAX_CELLS = 1_000_000
 _LABEL_LENGTH = 100
 
 

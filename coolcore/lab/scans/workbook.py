@@ -19,7 +19,7 @@ from coolcore.lab.scans.table import Column, Found, check_size
 
 WORKBOOK = "xl/workbook.xml"
 MAX_MARKUP = 1_500_000
-"""Tags and attributes in all the parts read: about 80,000 rows of two columns."""
+"""Tags and attributes in all the parts read: about 75,000 rows of two columns."""
 MAX_SHEETS = 50
 
 _KIND = "an xlsx workbook"
