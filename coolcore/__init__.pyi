@@ -13,6 +13,14 @@ from .cooling.rate import capture_range as capture_range
 from .cooling.rate import cooling_rate as cooling_rate
 from .cooling.sampled_spectrum import sampled_spectrum as sampled_spectrum
 from .cooling.spectrum import spectrum as spectrum
+from .cooling.temperature_scan import rates_against_temperature as rates_against_temperature
+from .lab.fitting.decay_fit import fit_cooling as fit_cooling
+from .lab.fitting.prediction import predict as predict
+from .lab.fitting.scan_fit import fit as fit
+from .lab.scans.cooling import read_cooling_data as read_cooling_data
+from .lab.scans.scan import Scan as Scan
+from .lab.scans.scan import example_scan as example_scan
+from .lab.scans.scan import read_scan as read_scan
 from .setups.files import load_setup as load_setup
 from .setups.files import presets as presets
 from .setups.files import save_setup as save_setup

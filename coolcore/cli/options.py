@@ -1,6 +1,6 @@
 """The arguments that commands share, and how their text is read."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -61,3 +61,16 @@ def numbers(option: str, text: str | None) -> list[float] | None:
     start, stop = (checked_number(option, end, -1e300, 1e300) for end in (start, stop))
     steps = checked_count(f"The COUNT of {option}", steps, 1, MAX_POINTS)
     return [start + (stop - start) * index / (steps - 1) for index in range(steps - 1)] + [stop if steps > 1 else start]
+
+
+def _column(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="COLUMN", help=f"The column of {what}, by name or by number from 1.")
+
+
+XColumn = Annotated[str | None, _column("--x", "what was stepped")]
+YColumn = Annotated[str | None, _column("--y", "what was measured")]
+ErrorColumn = Annotated[str | None, _column("--error", "standard errors ('none' for no such column)")]
+Unit = Annotated[str | None, typer.Option("--unit", help="The unit of the x column, in place of its header's.")]
+Decimal = Annotated[
+    str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, where it is unclear.")
+]

@@ -12,8 +12,12 @@ if TYPE_CHECKING:
     from coolcore.base.results import Result
 
 
-def show(result: "Result", as_json: bool) -> None:
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result.to_text())
+def show(result: "Result", as_json: bool, **more: "Result") -> None:
+    """Further results follow the first, or go under their names in its JSON."""
+    if as_json:
+        print(json.dumps(result.to_dict() | {name: each.to_dict() for name, each in more.items()}, allow_nan=False))
+    else:
+        print("\n\n".join(each.to_text() for each in (result, *more.values())))
 
 
 @contextlib.contextmanager

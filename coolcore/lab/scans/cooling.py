@@ -7,6 +7,7 @@ from coolcore.base.errors import quoted
 from coolcore.base.results import Result, result
 from coolcore.lab.scans.choice import Choice
 from coolcore.lab.scans.points import Points, points_of
+from coolcore.lab.scans.reading import Source, read_table
 from coolcore.lab.scans.table import Column, Table
 from coolcore.lab.scans.units import TIME, chosen_unit, header_unit, units_in
 
@@ -88,3 +89,17 @@ def recool_data_from_table(
         recool_time_error_ms=error_ms,
         warnings=tuple(points.warnings),
     )
+
+
+def read_cooling_data(
+    source: Source,
+    *,
+    name: str = "",
+    decimal: str | None = None,
+    x: Choice = None,
+    y: Choice = None,
+    error: Choice = None,
+    unit: str | None = None,
+) -> CoolingData:
+    """Measured n̄ against time, from a file or its bytes. The options are those of ``read_scan``."""
+    return cooling_data_from_table(read_table(source, name=name, decimal=decimal), x=x, y=y, error=error, unit=unit)

@@ -1,0 +1,1 @@
+"""From measured data to parameters, and from their uncertainty to predictions."""

@@ -1,0 +1,81 @@
+"""What a fit varies: each parameter's start, limits, and how far off it may be."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from coolcore.base.arrays import Floats
+from coolcore.base.errors import InputError
+from coolcore.setups.paths import get_number, with_values
+from coolcore.setups.schema import MAX_MHZ, Setup
+
+TEMPERATURE = "temperature_mk"
+OFFSET = "offset_mhz"
+"""Added to the scan's detunings to give the true ones."""
+START_TEMPERATURE_MK = 0.5
+_SHIFT_MHZ = 4.0
+_FACTOR = 2.5
+# For what cannot be negative: a size to step by when the start is zero.
+_SIZES = {"linewidth_khz": 100.0, TEMPERATURE: 0.3, "gauss": 1.0, "intensity_mw_mm2": 0.3, "rabi_mhz": 5.0}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    path: str
+    start: float
+    size: float
+    """A change that matters. The search covers start ± size or, for a positive quantity, a factor either way."""
+    low: float = -MAX_MHZ / 2
+    high: float = MAX_MHZ / 2
+
+    def guess(self, position: float) -> float:
+        """A starting value, for a position from −1 to 1."""
+        value = self.size * _FACTOR**position if self.low >= 0 else self.start + position * self.size
+        return min(max(value, self.low), self.high)
+
+    @property
+    def is_motional(self) -> bool:
+        """Whether it leaves the spectrum at rest alone."""
+        return self.path == TEMPERATURE or self.path.startswith(("crystal.", "mode."))
+
+
+def default_paths(setup: Setup, beam: int) -> list[str]:
+    """What a lab knows least: every beam's strength, and the other beams' detunings and linewidths."""
+    paths = [f"{each.name}.{each.strength_key}" for each in setup.beams]
+    others = [each.name for index, each in enumerate(setup.beams) if index != beam]
+    return paths + [f"{name}.{key}" for name in others for key in ("detuning_mhz", "linewidth_khz")]
+
+
+def _parameter(setup: Setup, path: str, temperature_mk: float) -> Parameter:
+    start = temperature_mk if path == TEMPERATURE else 0.0 if path == OFFSET else get_number(setup, path)
+    key = path.rpartition(".")[2]
+    if key in ("detuning_mhz", OFFSET):
+        return Parameter(path, start, _SHIFT_MHZ)
+    if key.endswith("_deg"):
+        return Parameter(path, start, 20.0, -3600, 3600)
+    if ".direction." in path or path.startswith("mode.eta."):
+        return Parameter(path, start, 0.3 * abs(start) or 0.1, *((-10, 10) if ".eta." in path else ()))
+    size = max(start, _SIZES[key] if key == "linewidth_khz" else 0.0) or _SIZES.get(key, 1.0)
+    # At exactly zero a beam or a field leaves the ion dark, and the fit with no slope to follow.
+    low = 0.0 if key in ("linewidth_khz", TEMPERATURE) else 1e-3 * size
+    return Parameter(path, max(start, low), size, low, min(1e3 * size, MAX_MHZ))
+
+
+def parameters(setup: Setup, beam: int, paths: Iterable[str], temperature_mk: float) -> list[Parameter]:
+    paths = list(dict.fromkeys(paths))
+    if f"{setup.beams[beam].name}.detuning_mhz" in paths:
+        raise InputError(
+            f"{setup.beams[beam].name}.detuning_mhz is what the scan steps through, so it cannot be fitted. "
+            f"To fit a shift of the frequency axis, vary {OFFSET}."
+        )
+    for each in setup.beams:
+        if {f"{each.name}.rabi_mhz", f"{each.name}.intensity_mw_mm2"} <= set(paths):
+            raise InputError(f"{each.name}.rabi_mhz and its intensity are the same thing: vary one of them.")
+    return [_parameter(setup, path, temperature_mk) for path in paths]
+
+
+def applied(setup: Setup, beam: int, paths: Iterable[str], values: Floats | Iterable[float]) -> Setup:
+    """The setup at these values. An offset of the scan's axis moves the working point with it."""
+    changes = {path: float(value) for path, value in zip(paths, values, strict=True) if path != TEMPERATURE}
+    if offset := changes.pop(OFFSET, 0.0):
+        changes[f"{setup.beams[beam].name}.detuning_mhz"] = setup.beams[beam].detuning_mhz + offset
+    return with_values(setup, changes)

@@ -1,0 +1,212 @@
+"""Fit the warm spectrum to a fluorescence scan (Section IV)."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import stats
+
+from coolcore.base.arrays import Flags, Floats
+from coolcore.base.errors import InputError, checked_number
+from coolcore.base.progress import Progress, Step, silent
+from coolcore.base.results import Result, result
+from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
+from coolcore.lab.fitting.parameters import (
+    OFFSET,
+    START_TEMPERATURE_MK,
+    TEMPERATURE,
+    applied,
+    default_paths,
+    parameters,
+)
+from coolcore.lab.fitting.search import Problem, best_values
+from coolcore.lab.fitting.uncertainty import correlation_of, covariance_of
+from coolcore.lab.scans import Scan
+from coolcore.setups.schema import MAX_MHZ, Setup
+
+MAX_POINTS = 200_000
+_UNLIKELY = 1e-3
+_TANGLED = 0.995
+
+
+@result
+class Fit(Result):
+    """``values`` and ``errors`` are by path. An error is None where the data do not fix the value."""
+
+    columns = ("parameter", "value", "error")
+    derived = columns
+    unlisted = ("setup", "covariance")
+    unprinted = ("values", "errors", "correlations", "detuning_mhz", "counts", "model_counts", "residuals")
+
+    setup: Setup
+    """With the fitted values in it."""
+    scan: str
+    beam: str
+    values: dict[str, float]
+    errors: dict[str, float | None]
+    correlations: dict[str, dict[str, float]]
+    covariance: Floats
+    """In the order of ``values``."""
+    reduced_chi2: float
+    temperature_mk: float
+    scale: float
+    """Counts per unit of excited population."""
+    scale_error: float | None
+    background: float
+    background_error: float | None
+    detuning_mhz: Floats
+    counts: Floats
+    model_counts: Floats
+    residuals: Floats
+    """Data less model, in standard deviations."""
+
+    @property
+    def parameter(self) -> list[str]:
+        return list(self.values)
+
+    @property
+    def value(self) -> list[float]:
+        return list(self.values.values())
+
+    @property
+    def error(self) -> list[float | None]:
+        return list(self.errors.values())
+
+
+def _check(scan: Scan, unknowns: int) -> None:
+    distinct = len(np.unique(scan.detuning_mhz))
+    if distinct <= unknowns:
+        raise InputError(f"The scan has {distinct} different detunings, too few to fit {unknowns} unknowns.")
+    if len(scan.counts) > MAX_POINTS:
+        raise InputError(f"The scan has {len(scan.counts)} points, past the fit's limit of {MAX_POINTS}. Bin it first.")
+    if np.ptp(scan.counts) == 0:
+        raise InputError("The counts are the same at every detuning, so there is nothing to fit.")
+    if scan.count_error is not None and not (scan.count_error > 0).all():
+        raise InputError("The error column holds a value that is not above zero. Correct it, or use no error column.")
+    checked_number("The scan's detuning in MHz", np.abs(scan.detuning_mhz).max(), 0, MAX_MHZ)
+
+
+def _jacobian(problem: Problem, values: Floats, population: Floats, scale: float) -> Floats:
+    columns = []
+    for index, parameter in enumerate(problem.varied):
+        ends = np.tile(values, (2, 1))
+        step = 1e-4 * parameter.size
+        ends[:, index] = np.clip([values[index] - step, values[index] + step], parameter.low, parameter.high)
+        below, above = (problem.spectrum(end)[0] for end in ends)
+        felt = np.abs(above - below).max() > 1e-11 * population.max()
+        columns.append(felt * scale * (above - below) / np.ptp(ends[:, index]))
+    return np.column_stack([*columns, population, np.ones(len(population))]) / problem.sigma[:, None]
+
+
+def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) -> list[str]:
+    names, correlation = [*problem.paths, "the count scale", "the background"], correlation_of(covariance)
+    doubts = []
+    if loose.any():
+        unknown = [name for name, free in zip(names, loose, strict=True) if free]
+        what = f"tell apart {' and '.join(unknown)}" if len(unknown) > 1 else f"determine {unknown[0]}"
+        doubts.append(f"The data cannot {what}. Hold something fixed.")
+    for i, j in itertools.combinations(np.flatnonzero(~loose), 2):
+        if abs(correlation[i, j]) > _TANGLED and i < len(values):
+            doubts.append(
+                f"The data can hardly tell {names[i]} from {names[j]}: their correlation is {correlation[i, j]:+.4f}."
+            )
+    for parameter, value, error in zip(problem.varied, values, np.sqrt(covariance.diagonal()), strict=False):
+        if min(value - parameter.low, parameter.high - value) < 1e-3 * error:
+            doubts.append(f"{parameter.path} ends at its limit of {value:.3g}, so its error holds on one side only.")
+        elif error > parameter.size:
+            doubts.append(f"The data barely determine {parameter.path}: its error is {error:.2g}.")
+    return doubts
+
+
+def fit(
+    setup: Setup,
+    scan: Scan,
+    *,
+    beam: str | None = None,
+    vary: Iterable[str] | None = None,
+    temperature_mk: float | None = None,
+    progress: Progress = silent,
+) -> Fit:
+    """Fit counts = scale × excited population + background, by the scan's errors or else by shot noise.
+
+    ``vary`` takes parameter paths, ``temperature_mk`` and ``offset_mhz``. By default it is every beam's
+    strength and the other beams' detunings and linewidths. A temperature that is not given is fitted.
+    """
+    index = setup.beam_index(beam)
+    paths = default_paths(setup, index) if vary is None else [vary] if isinstance(vary, str) else list(vary)
+    if temperature_mk is None:
+        has_motion = bool(setup.crystal or setup.mode.eta)
+        temperature_mk, paths = START_TEMPERATURE_MK * has_motion, paths + [TEMPERATURE] * has_motion
+    temperature_mk = checked_number(TEMPERATURE, temperature_mk, 0, MAX_TEMPERATURE_MK)
+    varied, counts = parameters(setup, index, paths, temperature_mk), scan.counts
+    _check(scan, len(varied) + 2)
+    problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts)
+    problem.spectrum(np.array([parameter.start for parameter in varied]))  # a refusal here is the setup's own
+
+    shot_noise = scan.count_error is None and bool((counts >= 0).all() and (counts == counts.round()).all())
+    if scan.count_error is not None:
+        problem.sigma = scan.count_error
+    else:
+        problem.sigma = np.sqrt(np.maximum(counts, 1.0)) if shot_noise else np.full(len(counts), counts.std())
+    values = best_values(problem, progress)
+    # Weights from the data favour the points that fell low. Those from the model do not.
+    for _ in range(2 if shot_noise else 0):
+        problem.sigma = np.sqrt(np.maximum(counts - problem.sigma * problem.residuals(values), 0.5))
+        values = problem.descend(values, True, progress, Step(0.9, "Weighting by shot noise"))[1]
+
+    population, model_warnings = problem.spectrum(values, check=True)
+    scale, background = problem.linear(population)
+    model, freedom = scale * population + background, len(counts) - len(varied) - 2
+    warnings = [*scan.warnings, *model_warnings]
+    if scan.count_error is None and not shot_noise:
+        problem.sigma = np.full(len(counts), max(np.linalg.norm(counts - model) / freedom**0.5, 1e-12 * counts.std()))
+        warnings.append(
+            "The values are not whole counts and have no errors, so all points weigh the same, and the errors come "
+            "from their scatter about the fit. The reduced χ² is then 1 by construction: judge the fit by its residuals."
+        )
+    residuals = (counts - model) / problem.sigma
+    reduced_chi2 = float(residuals @ residuals / freedom)
+    covariance, loose = covariance_of(_jacobian(problem, values, population, scale))
+    if stats.chi2.sf(reduced_chi2 * freedom, freedom) < _UNLIKELY:
+        covariance = covariance * reduced_chi2
+        warnings.append(
+            f"The fit is poor: the reduced χ² is {reduced_chi2:.3g}. The errors are widened by its root, but the values "
+            "may be wrong. Check the scanned beam, the frequency axis, the temperature and what is held fixed."
+        )
+    elif (
+        np.corrcoef(residuals[1:], residuals[:-1])[0, 1] > 4 / np.sqrt(len(counts)) if residuals.std() > 1e-3 else False
+    ):
+        warnings.append("The fit is poor: neighbouring residuals run together, so the model misses some of the shape.")
+    elif stats.chi2.cdf(reduced_chi2 * freedom, freedom) < _UNLIKELY:
+        warnings.append(f"The reduced χ² is only {reduced_chi2:.3g}: the points scatter less than their errors say.")
+    warnings += _doubts(problem, values, covariance, loose)
+
+    named = dict(zip(problem.paths, values.tolist(), strict=True))
+    errors = [None if free else float(np.sqrt(v)) for free, v in zip(loose, covariance.diagonal(), strict=True)]
+    if OFFSET in named:
+        warnings.append(
+            f"The fitted setup's {setup.beams[index].name} detuning is moved by the offset, as the scan's is."
+        )
+    return Fit(
+        setup=applied(setup, index, problem.paths, values),
+        scan=scan.name,
+        beam=setup.beams[index].name,
+        values=named,
+        errors=dict(zip(named, errors, strict=False)),
+        correlations={
+            path: dict(zip(named, row.tolist(), strict=False))
+            for path, row in zip(named, correlation_of(covariance), strict=False)
+        },
+        covariance=covariance[:-2, :-2],
+        reduced_chi2=reduced_chi2,
+        temperature_mk=named.get(TEMPERATURE, temperature_mk),
+        scale=scale,
+        scale_error=errors[-2],
+        background=background,
+        background_error=errors[-1],
+        detuning_mhz=scan.detuning_mhz,
+        counts=counts,
+        model_counts=model,
+        residuals=residuals,
+        warnings=tuple(warnings),
+    )
