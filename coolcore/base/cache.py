@@ -37,6 +37,12 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
     return cachetools.cached(_store, key=key, lock=_lock)(function)
 
 
+def holds(function: Any, *arguments: object) -> bool:
+    """Whether a call to a ``cached`` function would be answered from the cache."""
+    with _lock:
+        return function.cache_key(*arguments) in _store
+
+
 def used_bytes() -> float:
     return _store.currsize
 

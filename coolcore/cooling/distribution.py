@@ -96,7 +96,7 @@ def evolve_distribution(
     warnings = mode_warnings(setup, motion, low)
     if (escaped := float(shares @ (carried.max(axis=0) >= table.n[-1]))) > 1e-6:
         warnings.append(
-            f"A share of {escaped:.2g} heats past n = {table.n[-1]:.3g} and is counted there: the mean n is a lower bound."
+            f"A share of {escaped:.2g} heats past n = {table.n[-1]:.3g} and is held there: the mean n is a lower bound."
         )
     bins = np.geomspace(0.01, max(1.001 * carried.max(), 1.0), 81)
     return Distribution(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.results import Result, result
+from coolcore.base.rounding import round_up
 from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode import MAX_N
 from coolcore.cooling.survey import RateTable, Segments, survey
@@ -86,7 +87,7 @@ def _span_ms(flows: tuple[Flow, Flow], n0: float, target: float) -> float:
         else:
             goal = min(max(10 * n0, 30.0), flow.end - 0.01 * (flow.end - n0))
         if 0 < (span := float(flow.time_to(goal))) < math.inf:
-            return min(span, *(other.duration for other in flows))
+            return min(round_up(span), *(other.duration for other in flows))
     return min(1.0, *(flow.duration for flow in flows))
 
 

@@ -95,7 +95,7 @@ def _warm(setup: Setup, scan: _Scan, temperature_mk: float, check: bool) -> tupl
     energies, shares = (shape + 1 + signs * math.sqrt(shape + 1)) / shape, (1 - signs / math.sqrt(shape + 1)) / 2
     rows = np.vstack([weights, np.outer(energies, weights[0])])
     curves, cold = lineshape.warm(*scan, drives, motion.omega[moves], rows), lineshape.at_rest(*scan)
-    miss = np.abs(shares @ curves[-2:] - curves[0]) + 0.7 * phases.sum() * np.abs(curves[0] - cold)
+    miss = np.abs(shares @ curves[-2:] - curves[0]) + 0.4 * phases.sum() * np.abs(curves[0] - cold)
     error = miss / np.maximum(curves[0], 0.05 * curves[0].max() + 1e-300)
     return counts @ curves[:-2] / counts.sum(), float(error.max())
 

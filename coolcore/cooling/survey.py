@@ -15,7 +15,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from coolcore.base.arrays import Floats
-from coolcore.base.cache import cached
+from coolcore.base.cache import cached, holds
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.single_mode import MAX_N, MAX_SWING, SingleMode, swing_per_root_n
 from coolcore.model.motion import selected_mode
@@ -110,6 +110,10 @@ class Segments:
     def index(self, n: float) -> int:
         """The segment that holds n."""
         return int(np.clip(np.searchsorted(self.edges, n) - 1, 0, len(self.edges) - 2))
+
+    def is_known(self, index: int) -> bool:
+        """Whether this segment is in the cache."""
+        return holds(_segment, self._setup, *self.edges[index : index + 2])
 
     def table(self, first: int, last: int) -> RateTable:
         bounds = itertools.pairwise(self.edges[max(first, 0) : last + 2])

@@ -1,0 +1,45 @@
+"""The force of the light through one oscillation of the mode."""
+
+import math
+
+import numpy as np
+
+from coolcore.base.arrays import Floats
+from coolcore.base.errors import checked_number
+from coolcore.base.results import Result, result
+from coolcore.cooling.rest import at_rest
+from coolcore.cooling.single_mode import MAX_N, SingleMode
+from coolcore.model.motion import selected_mode
+from coolcore.setups.schema import Setup
+
+
+@result
+class Period(Result):
+    """The periodic steady state. Position and velocity are in units of their amplitudes."""
+
+    columns = ("time_us", "position", "velocity", "force")
+
+    time_us: Floats
+    position: Floats
+    velocity: Floats
+    force: Floats
+    """Less its mean, in ħω per amplitude: the area of its loop against position is in quanta."""
+    quanta_per_period: float
+    """What the mode gains in one period. It is negative while the light cools."""
+    n: float
+
+
+def one_period(setup: Setup, n: float) -> Period:
+    n, motion = checked_number("n", n, 0, MAX_N), selected_mode(setup)
+    rest, omega = at_rest(setup), float(motion.omega[0])
+    mode, phase = SingleMode(rest, motion), np.linspace(0, math.tau, 241)
+    force = 2e-3 * math.sqrt(n) / omega * mode.force(max(n, 1e-9), phase)
+    return Period(
+        time_us=phase / omega,
+        position=np.sin(phase),
+        velocity=np.cos(phase),
+        force=force - force[:-1].mean(),
+        quanta_per_period=-1e-3 * n * float(mode.rate_per_ms(np.array([n]))[0]) * math.tau / omega,
+        n=n,
+        warnings=rest.warnings,
+    )

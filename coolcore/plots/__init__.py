@@ -1,0 +1,1 @@
+"""Results as HoloViews elements. No physics happens here."""

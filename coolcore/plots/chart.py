@@ -1,0 +1,169 @@
+"""A Chart declares a plot once. A Frame is the data that fills it at one moment."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+from bokeh.models import HoverTool, Text
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats
+from coolcore.plots.axes import Range
+from coolcore.plots.style import NEUTRAL, SEMICLASSICAL
+
+Columns = dict[str, Any]
+Kind = Literal["line", "points", "labels", "band", "boxes", "cells"]
+_TOOLS = ["pan", "box_zoom", "wheel_zoom", "reset", "save"]
+_BOX = ("left", "bottom", "right", "top")
+_COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "line": ("x", "y"),
+    "points": ("x", "y"),
+    "labels": ("x", "y", "text"),
+    "band": ("x", "y", "y2"),
+    "boxes": _BOX,
+    "cells": (*_BOX, "value"),
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    unit: str = ""
+    log: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    kind: Kind = "line"
+    color: str = SEMICLASSICAL
+    label: str = ""
+    """Its entry in the legend; empty for none."""
+    dash: str = "solid"
+    size: float = 2.2
+    alpha: float = 1.0
+    hover: Literal["vline", "mouse"] | None = None
+    extra: tuple[str, ...] = ()
+    """More columns for the hover: ``value`` is shown in place of y, and ``text`` above it."""
+    style: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return _COLUMNS[self.kind] + self.extra
+
+
+@dataclass(frozen=True)
+class Frame:
+    layers: dict[str, Columns] = field(default_factory=dict)
+    x_range: Range | None = None
+    y_range: Range | None = None
+    table: Mapping[str, Any] = field(default_factory=dict)
+    """The data for a download, under names that carry their units."""
+    y_ticks: dict[float, str] | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+
+
+def xy(x: ArrayLike, y: ArrayLike, **more: Any) -> Columns:
+    """None becomes a gap."""
+    x, y = np.broadcast_arrays(np.array(x, float, ndmin=1), np.array(y, float, ndmin=1))
+    return {"x": x.copy(), "y": np.where(np.isfinite(y), y, np.nan), **more}
+
+
+def gapped(pieces: Iterable[ArrayLike]) -> Floats:
+    """Many lines as one, with a gap after each."""
+    return np.concatenate([[], *(np.append(piece, np.nan) for piece in pieces)])
+
+
+def uprights(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Columns:
+    """Vertical lines: guides and error bars."""
+    x, low, high = np.broadcast_arrays(np.array(x, float, ndmin=1), low, high)
+    gap = np.full(len(x), np.nan)
+    return xy(np.column_stack([x, x, gap]).ravel(), np.column_stack([low, high, gap]).ravel())
+
+
+def plain_label(text: str) -> str:
+    """Bokeh would typeset a label that starts as TeX does, and a beam's name may."""
+    return f"\u200b{text}" if text.startswith(("$", "\\")) else text
+
+
+def _tidy(plot: Any, _: Any) -> None:
+    figure = plot.state
+    figure.output_backend = "canvas"  # WebGL draws thin lines badly, and crawls without a graphics card
+    figure.toolbar.update(logo=None, autohide=True)
+    for axis in figure.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=3)
+    for grid in figure.grid:
+        grid.update(grid_line_color=NEUTRAL, grid_line_alpha=0.16)
+    for text in figure.select(Text):
+        text.update(x_offset=-2 if text.angle else 0)
+    for hover in figure.select(HoverTool):
+        hover.visible = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    help: str
+    x: Axis
+    y: Axis
+    layers: tuple[Layer, ...]
+
+    def _hover(self, layer: Layer) -> HoverTool:
+        value = "value" if "value" in layer.extra else "y"
+        tips = [
+            (self.x.label, f"@x{{%.5g}} {self.x.unit}"),
+            (layer.label or self.y.label, f"@{value}{{%.4g}} {self.y.unit}"),
+        ]
+        if "text" in layer.extra:
+            tips = [("", "@text"), *(tips if layer.kind in ("line", "points") else ())]
+        return HoverTool(
+            tooltips=tips, formatters={"@x": "printf", f"@{value}": "printf"}, mode=layer.hover, line_policy="nearest"
+        )
+
+    def _element(self, layer: Layer, columns: Columns) -> Any:
+        colored = {"color": layer.color, "alpha": layer.alpha}
+        kind, options = {
+            "line": (hv.Curve, {**colored, "line_dash": layer.dash, "line_width": layer.size}),
+            "points": (hv.Points, {**colored, "size": layer.size}),
+            "labels": (hv.Labels, {"text_color": layer.color, "text_font_size": "11px"}),
+            "band": (hv.Area, {**colored, "line_alpha": 0}),
+            "boxes": (hv.Rectangles, {**colored, "line_alpha": 0}),
+            "cells": (hv.Rectangles, {"color": "value", "line_width": 0, "colorbar": True, "logz": True}),
+        }[layer.kind]
+        keys = {"line": 1, "band": 1, "points": 2, "labels": 2}.get(layer.kind, 4)
+        names = list(layer.columns)
+        element = kind({name: columns[name] for name in names}, names[:keys], names[keys:], label=layer.label)
+        tools = [self._hover(layer)] if layer.hover else []
+        options |= {"show_legend": bool(layer.label), "tools": tools, "default_tools": _TOOLS, **dict(layer.style)}
+        return element.opts(backend="bokeh", **options)
+
+    def element(self, frame: Frame) -> Any:
+        """The frame as a HoloViews overlay, in the order of the layers. Empty layers are left out."""
+        filled = [layer for layer in self.layers if len(frame.layers.get(layer.name, {}).get(layer.columns[0], ()))]
+        limits = {name: span for name, span in (("xlim", frame.x_range), ("ylim", frame.y_range)) if span}
+        return hv.Overlay([self._element(layer, frame.layers[layer.name]) for layer in filled]).opts(
+            backend="bokeh",
+            title=self.title,
+            xlabel=plain_label(frame.x_label or str(self.x)),
+            ylabel=plain_label(frame.y_label or str(self.y)),
+            logx=self.x.log,
+            logy=self.y.log,
+            yticks=list(frame.y_ticks.items()) if frame.y_ticks else None,
+            show_grid=True,
+            frame_width=480,
+            frame_height=300,
+            legend_position="right",
+            shared_axes=False,
+            default_tools=_TOOLS,
+            active_tools=["pan"],
+            hooks=[_tidy],
+            **limits,
+        )

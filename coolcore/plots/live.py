@@ -1,0 +1,101 @@
+"""A chart rendered once, into which frames are then pushed.
+
+Rendering with HoloViews takes a few hundred milliseconds. So each chart is rendered once in the life
+of the process, each user gets a copy of the Bokeh models, and an update only replaces their data.
+"""
+
+import dataclasses
+import functools
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.model import Model
+from bokeh.models import ColorBar, FixedTicker, Plot
+
+from coolcore.plots.axes import Range, log_range
+from coolcore.plots.chart import Chart, Columns, Frame, Layer, plain_label
+
+
+@functools.cache
+def _rendered(chart: Chart) -> Any:
+    sample = {
+        layer.name: {name: ["", ""] if name == "text" else np.array([1.0, 2.0]) for name in layer.columns}
+        for layer in chart.layers
+    }
+    overlay = chart.element(Frame(sample, (1, 2), (1, 2)))
+    overlay.opts(backend="bokeh", title="", show_legend=False, frame_width=None, frame_height=None, responsive=True)
+    figure = hv.render(overlay, backend="bokeh")
+    for layer, renderer in zip(chart.layers, figure.renderers, strict=True):
+        renderer.update(
+            name=f"{chart.name}.{layer.name}", selection_glyph=None, nonselection_glyph=None, muted_glyph=None
+        )
+        renderer.data_source.data = _source_data(layer, None)
+    figure.center = [model for model in figure.center if type(model).__name__ != "Legend"]
+    figure.update(name=chart.name, title=None, min_border_left=58, min_border_top=6, toolbar_inner=True)
+    return figure
+
+
+def _copy(value: Any, copies: dict[int, Any]) -> Any:
+    if isinstance(value, Model):
+        if id(value) not in copies:
+            kind = Plot if isinstance(value, Plot) else type(value)  # a new figure would add axes of its own
+            copies[id(value)] = kind(**_copy(value.properties_with_values(include_defaults=False), copies))
+        return copies[id(value)]
+    if isinstance(value, dict):
+        return {key: _copy(item, copies) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_copy(item, copies) for item in value]
+    if dataclasses.is_dataclass(value) and isinstance(getattr(value, "transform", None), Model):
+        return dataclasses.replace(value, transform=_copy(value.transform, copies))  # type: ignore[type-var, attr-defined]
+    return value
+
+
+def _source_data(layer: Layer, columns: Columns | None) -> Columns:
+    data = {name: columns[name] if columns else [] for name in layer.columns}
+    if layer.kind == "band":
+        return {"x": np.append(data["x"], data["x"][::-1]), "y": np.append(data["y"], data["y2"][::-1])}
+    return data | {"color": data["value"]} if layer.kind == "cells" else data
+
+
+def _same(old: Columns | None, new: Columns | None) -> bool:
+    if old is None or new is None:
+        return old is new
+    return all(np.array_equal(old[name], values, equal_nan=name != "text") for name, values in new.items())
+
+
+class LivePlot:
+    """``figure`` is a Bokeh plot. Its renderers are named ``chart.layer``."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.chart, self.frame = chart, Frame()
+        self.figure = _copy(_rendered(chart), {})
+        self._ranges: dict[str, Range] = {}
+
+    def show(self, frame: Frame) -> None:
+        """Send only what has changed. An empty frame clears the plot."""
+        figure, old, self.frame = self.figure, self.frame, frame
+        for layer, renderer in zip(self.chart.layers, figure.renderers, strict=True):
+            columns = frame.layers.get(layer.name)
+            if not _same(old.layers.get(layer.name), columns):
+                renderer.data_source.data = _source_data(layer, columns)
+                if layer.kind == "cells" and columns:
+                    self._set_colors(columns["value"])
+        # A range is set only when the data call for a new one, so that a zoom survives a drag.
+        for name, span in (("x_range", frame.x_range), ("y_range", frame.y_range)):
+            if span and span != self._ranges.get(name):
+                self._ranges[name] = span
+                getattr(figure, name).update(start=span[0], end=span[1], reset_start=span[0], reset_end=span[1])
+        x_axis, y_axis = figure.below[0], figure.left[0]
+        if frame.y_ticks and frame.y_ticks != old.y_ticks:
+            if not isinstance(y_axis.ticker, FixedTicker):
+                y_axis.ticker = next(grid for grid in figure.center if grid.dimension == 1).ticker = FixedTicker()
+            y_axis.ticker.ticks, y_axis.major_label_overrides = list(frame.y_ticks), frame.y_ticks
+        for axis, label in ((x_axis, frame.x_label), (y_axis, frame.y_label)):
+            if label:
+                axis.axis_label = plain_label(label)
+
+    def _set_colors(self, values: Any) -> None:
+        positive = values[values > 0]
+        low, high = np.quantile(positive, [0, 0.95]) if positive.size else log_range([])
+        self.figure.select_one(ColorBar).color_mapper.update(low=low, high=max(high, 1.1 * low))

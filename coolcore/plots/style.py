@@ -1,0 +1,25 @@
+"""One colour for one thing, from the Okabe-Ito set; and numbers as people write them."""
+
+SEMICLASSICAL = "#0072B2"
+LAMB_DICKE = "#009E73"
+QUANTUM = "#CC79A7"
+HEATING = "#D55E00"
+CLOSED_FORM = "#E69F00"
+BEAM = "#56B4E9"
+NEUTRAL = "#858585"
+"""Measured points, guides and comparisons. It reads on white and on black."""
+
+
+def number(value: float | None, digits: int = 3, none: str = "none") -> str:
+    """Whole numbers from 1000 to 999 999, and otherwise ``digits`` significant figures."""
+    if value is None:
+        return none
+    text = f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e6 else f"{value + 0.0:.{digits}g}"
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").replace("-", "−")
+
+
+def duration(ms: float | None, none: str = "never") -> str:
+    if ms is None:
+        return none
+    value, unit = (ms * 1e3, "µs") if 0 < ms < 0.1 else (ms / 1e3, "s") if ms >= 1e3 else (ms, "ms")
+    return f"{number(value)} {unit}"

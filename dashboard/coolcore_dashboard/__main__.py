@@ -1,0 +1,3 @@
+from coolcore_dashboard.launcher import main
+
+main()

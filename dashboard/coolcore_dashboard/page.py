@@ -1,0 +1,219 @@
+"""The page: header, sidebar, headline and tabs, joined by the live loop."""
+
+import functools
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
+import threadpoolctl
+from panel.util import edit_readonly
+
+from coolcore.base.errors import InputError, suggest
+from coolcore.plots.live import LivePlot
+from coolcore.plots.style import SEMICLASSICAL
+from coolcore.setups.files import MAX_FILE_BYTES, setup_from_toml, setup_to_toml
+from coolcore.setups.schema import Setup
+from coolcore_dashboard import links
+from coolcore_dashboard.controls import Controls
+from coolcore_dashboard.guard import guard
+from coolcore_dashboard.headline import tiles
+from coolcore_dashboard.lessons.lesson import lesson_from_query
+from coolcore_dashboard.limits import ALONE, Limits
+from coolcore_dashboard.live import LiveLoop
+from coolcore_dashboard.readout import Readout
+from coolcore_dashboard.report import report
+from coolcore_dashboard.state import Inputs, State
+from coolcore_dashboard.tabs import TABS, tab_class
+from coolcore_dashboard.tabs.base import Tab
+from coolcore_dashboard.tabs.cooling import MAIN_CHARTS, main_section
+from coolcore_dashboard.visit import Visit
+from coolcore_dashboard.widgets.buttons import Action, CopyLink, Download, Upload
+from coolcore_dashboard.widgets.layout import row, stack
+from coolcore_dashboard.widgets.markup import Markup, notice, notices
+
+pn.extension(
+    "mathjax",
+    disconnect_notification="The server has stopped. Start it again and reload: your setup is in the address.",
+    notifications=True,
+)
+pn.config.respect_explicit_sizing = True
+threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
+
+LOADING = "Loading the solver. The first start on a computer compiles it, which takes up to 20 s."
+_solver_ready = threading.Event()
+_THEME = {"palette": {"primary": {"main": SEMICLASSICAL}}, "typography": {"fontSize": 13}}
+_PAGE_STYLE = {"& .MuiToolbar-root": {"minHeight": "46px !important"}}
+
+
+@dataclass(frozen=True)
+class _Solved:
+    readout: Readout
+    tiles: str
+    warnings: tuple[str, ...]
+    tab: Tab
+    content: Any
+
+
+def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> State:
+    inputs, problems = links.from_query(query, setup)
+    state = State(inputs=inputs)
+    try:
+        if lesson := lesson_from_query(query):
+            under_way = "preset" in query or "setup" in query
+            state.param.update(
+                lesson=lesson, tab="Learn", inputs=lesson.within(inputs) if under_way else lesson.start()
+            )
+    except InputError as error:
+        problems.append(str(error))
+    try:
+        state.pinned = links.pin_from_query(query)
+    except InputError as error:
+        problems.append(str(error))
+    if (tab := query.get("tab", state.tab)) in TABS:
+        state.tab = tab
+    else:
+        problems.append(f"There is no such tab. {suggest(tab, TABS)}")
+    state.message = f"Part of the link was left out. {' '.join(problems[:3])}" if problems else ""
+    return state
+
+
+class Dashboard:
+    def __init__(self, visit: Visit) -> None:
+        self.visit, self.state, self._tabs = visit, visit.state, dict[str, Tab]()
+        self._readout: Readout | None = None
+        self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
+        self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(height=40, name="notices")
+        self._menu = pmui.TabMenu(items=list(TABS), active=TABS.index(self.state.tab), margin=0, variant="scrollable", sizing_mode="stretch_width", sx={"minHeight": 34, "& .MuiTab-root": {"minHeight": 34, "padding": "4px 14px", "minWidth": 0, "textTransform": "none", "fontSize": 14}, "& .MuiTab-root.Mui-selected": {"color": "text.primary", "fontWeight": 700}}, name="tabs")  # fmt: skip
+        self._holders = {name: stack(visible=False) for name in TABS}
+        self._undo = Action(
+            "Undo",
+            self.state.undo,
+            "Go back to before the last preset, file, lesson or Apply.",
+            look="bar",
+            disabled=True,
+        )
+        self._link = CopyLink(
+            label="Copy link", description="A link that restores all these settings.", look="bar", name="link"
+        )
+        self._report = Download(
+            "Report", "coolcore-report.html", self.report, "One HTML file for the lab book.", look="bar", disabled=True
+        )
+        self._loop = LiveLoop(visit, self._prepare, self._draw)
+        visit.refresh = self._loop.request
+
+        self._menu.param.watch(lambda event: setattr(self.state, "tab", TABS[event.new]), "active")
+        self.state.param.watch(self._open_tab, "tab")
+        self.state.param.watch(self._loop.request, ["inputs", "pinned", "lesson"], precedence=1)
+        self.state.param.watch(self._show_notices, "message")
+        self.state.param.watch(lambda event: setattr(self._undo, "disabled", not event.new), "history")
+        self._show_notices()
+        self._open_tab()
+
+    def page(self) -> Any:
+        state = self.state
+        opener = Upload(
+            self._open_setup,
+            state.refuse,
+            label="Open setup",
+            description="Load a setup file (TOML).",
+            look="bar",
+            limit_bytes=MAX_FILE_BYTES,
+        )
+        saver = Download(
+            "Save setup", "setup.toml", lambda: setup_to_toml(state.setup), "Download the setup as TOML.", look="bar"
+        )
+        styles = {"padding": "8px 12px 0", "container-type": "inline-size"}
+        page = pmui.Page(
+            title="coolcore",
+            site_url="",
+            header=[row(pn.layout.HSpacer(), self._undo, opener, saver, self._link, self._report)],
+            sidebar=[Controls(state)],
+            main=[stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4, styles=styles)],
+            sidebar_width=290,
+            sidebar_resizable=False,
+            busy_indicator=None,
+            theme_config=_THEME,
+            sx=_PAGE_STYLE,
+        )
+        # It follows a flag that the whole process shares, through which each visitor would slow the rest.
+        with edit_readonly(page):
+            page.busy = False
+        return page
+
+    def _open_setup(self, name: str, content: bytes) -> None:
+        try:
+            self.state.load(setup_from_toml(content))
+        except InputError as error:
+            self.state.refuse(f"'{name}' was not opened. {error}")
+
+    def _open_tab(self, *_: object) -> None:
+        name = self.state.tab
+        if name not in self._tabs:
+            self._tabs[name] = tab_class(name)(self.visit)
+            self._holders[name].objects = [self._tabs[name].view]
+        for other, holder in self._holders.items():
+            holder.visible = other == name
+        if name != "Learn":
+            self.state.lesson = None
+        self._menu.active = TABS.index(name)
+        self._loop.request()
+
+    def _prepare(self, rough: bool) -> Callable[[], _Solved]:
+        tab = self._tabs[self.state.tab]
+        return functools.partial(_solve, self.state.inputs, rough, tab, tab.settings())
+
+    def _draw(self, outcome: _Solved | InputError) -> bool:
+        state = self.state
+        extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
+        self._link.query = links.to_query(state.inputs, state.pinned, **extras)
+        if isinstance(outcome, InputError):
+            self._readout, self._tiles.html, self._solver_notes = None, tiles(None), notice(str(outcome), "error")
+            self._tabs[state.tab].clear()
+        else:
+            self._readout, self._tiles.html, self._solver_notes = (
+                outcome.readout,
+                outcome.tiles,
+                notices(outcome.warnings),
+            )
+            outcome.tab.draw(outcome.content, outcome.readout)
+        for runner in self._tabs[state.tab].runners:
+            runner.refresh()
+        self._report.disabled = self._readout is None
+        self._show_notices()
+        return self._readout is not None and not self._readout.complete
+
+    def _show_notices(self, *_: object) -> None:
+        self._notices.html = f'<div class="notices">{notice(self.state.message, "error")}{self._solver_notes}</div>'
+
+    def report(self) -> str:
+        assert self._readout  # the button is disabled without one
+        others = [section for tab in self._tabs.values() for section in tab.sections()]
+        return report(self._readout, [main_section(self._readout), *others])
+
+
+def _solve(inputs: Inputs, rough: bool, tab: Tab, settings: Any) -> _Solved:
+    readout = Readout(inputs, rough)
+    content = tab.solve(readout, settings)
+    solved = _Solved(readout, tiles(readout), (*readout.warnings, *tab.warnings(content)), tab, content)
+    _solver_ready.set()
+    return solved
+
+
+def build_page(setup: Setup | None = None, limits: Limits = ALONE) -> Any:
+    """The page for the visitor whom the server is greeting. ``setup`` is what it opens on if the link names none."""
+    query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
+    visit = Visit(state_from_query(query, setup), limits, pn.state.curdoc)
+    guard(pn.state.curdoc)
+    pn.state.on_session_destroyed(visit.close)
+    return Dashboard(visit).page()
+
+
+def warm_up(setup: Setup) -> None:
+    """Render the first page's plots, and start on its solve, before the first visitor asks."""
+    threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
+    for chart in MAIN_CHARTS:
+        LivePlot(chart)

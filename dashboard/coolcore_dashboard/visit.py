@@ -1,0 +1,40 @@
+"""One open page: its state, its limits, and the way back to it from other threads."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from coolcore_dashboard.limits import Limits
+from coolcore_dashboard.state import State
+
+
+class Visit:
+    def __init__(self, state: State, limits: Limits, document: Any) -> None:
+        self.state, self.limits, self._document = state, limits, document
+        self.job: Any = None
+        """The visitor's one long calculation, queued or running."""
+        self.refresh: Callable[[], None] = lambda: None
+        """Ask for the live plots to be worked out again."""
+
+    @property
+    def closed(self) -> bool:
+        return self._document is None
+
+    def close(self, session_context: object) -> None:
+        self._document = None
+
+    def later(self, callback: Callable[[], object]) -> None:
+        """Run this on the server's loop, with the page's changes sent as one batch. Safe from any thread."""
+        document = self._document
+
+        def run() -> None:
+            if not self.closed:
+                with set_curdoc(document), pn.io.hold(document):
+                    callback()
+
+        # The page may be torn down between the check and the call.
+        with contextlib.suppress(AttributeError, RuntimeError):
+            document.add_next_tick_callback(run)

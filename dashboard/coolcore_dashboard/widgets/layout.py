@@ -1,0 +1,29 @@
+"""Rows, columns and grids that fold up on a narrow screen."""
+
+from typing import Any
+
+import panel as pn
+
+CARD_HEIGHT = "max(215px, calc((100vh - 226px) / 2))"
+"""Two rows of plots fill the window under the headline."""
+
+
+def stack(*children: Any, gap: int = 6, styles: dict[str, str] | None = None, **params: Any) -> Any:
+    styles = {"gap": f"{gap}px", "min-width": "0", **(styles or {})}
+    return pn.Column(*children, margin=0, sizing_mode="stretch_width", styles=styles, **params)
+
+
+def row(*children: Any, **params: Any) -> Any:
+    styles = {"gap": "4px 8px", "flex-wrap": "wrap", "align-items": "center", "min-width": "0"}
+    return pn.Row(*children, margin=0, sizing_mode="stretch_width", styles=styles, **params)
+
+
+def grid(*children: Any, columns: str, narrow: str = "1fr", below: int = 700, **params: Any) -> Any:
+    """A CSS grid with these ``columns``, and the ``narrow`` ones when the page's main part is under ``below`` px."""
+    sheet = (
+        f":host {{ display: grid !important; grid-template-columns: {columns}; gap: 6px 14px; align-items: start; }}"
+        f"@container (max-width: {below}px) {{ :host {{ grid-template-columns: {narrow}; }} }}"
+    )
+    return pn.Column(
+        *children, margin=0, sizing_mode="stretch_width", stylesheets=[sheet], styles={"min-width": "0"}, **params
+    )

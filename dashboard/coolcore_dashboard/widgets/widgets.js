@@ -1,0 +1,220 @@
+// One module for every widget: `model.kind` picks the function that draws it.
+
+const SEND_EVERY_MS = 50
+const LOG_STEPS = 400
+const CHUNK_BYTES = 3_000_000
+
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties)
+  element.append(...children)
+  return element
+}
+
+function follow(model, names, update) {
+  for (const name of names) model.on(name, update)
+  update()
+}
+
+function explained(model) {
+  return make("span", {className: "help"}, model.label, make("span", {className: "tip"}, model.description))
+}
+
+function name(element, model, label = model.label) {
+  element.setAttribute("aria-label", label)
+  element.setAttribute("aria-description", model.description)
+  return element
+}
+
+function dial(model) {
+  const label = `${model.group} ${model.label}`.trim()
+  const range = name(make("input", {type: "range"}), model, label)
+  const typed = name(make("input", {type: "text", inputMode: "decimal"}), model, `${label} value`)
+  let timer = null
+  let waiting = null
+  const text = (value) => String(Number(value.toPrecision(7)))
+  const decades = () => Math.log(model.end / model.start)
+  const position = (value) => model.log ? LOG_STEPS * Math.log(Math.max(value, model.start) / model.start) / decades() : value
+  const dragged = () => model.log
+    ? Number((model.start * Math.exp(range.valueAsNumber / LOG_STEPS * decades())).toPrecision(3))
+    : range.valueAsNumber
+  const show = (value) => {
+    typed.value = text(value)
+    range.setAttribute("aria-valuetext", `${text(value)} ${model.unit}`)
+  }
+  const flush = () => {
+    timer = null
+    if (waiting === null) return
+    const value = waiting
+    waiting = null
+    timer = setTimeout(flush, SEND_EVERY_MS)
+    model.value = value
+  }
+  const send = (value) => {
+    waiting = value
+    if (timer === null) flush()
+  }
+  range.addEventListener("input", () => {
+    show(dragged())
+    send(dragged())
+  })
+  typed.addEventListener("change", () => {
+    // A comma is a decimal mark, unless it could as well separate thousands.
+    const entry = typed.value.trim().replace("−", "-")
+    const value = /^-?[1-9]\d{0,2},\d{3}$/.test(entry) ? NaN : Number(entry.replace(",", "."))
+    if (entry !== "" && Number.isFinite(value)) return send(value)
+    model.send_msg({unread: entry.slice(0, 40)})
+    show(model.value)
+  })
+  typed.addEventListener("keydown", (event) => {
+    const sign = {ArrowUp: 1, ArrowDown: -1}[event.key]
+    if (!sign) return
+    event.preventDefault()
+    const now = waiting ?? model.value
+    const value = Number((model.log ? now * 1.02 ** sign : now + sign * model.step).toPrecision(7))
+    show(value)
+    send(value)
+  })
+  const place = () => {
+    if (waiting !== null) return
+    // A typed value may lie outside the slider's range, which then grows to hold it.
+    if (!model.log && model.value < Number(range.min)) range.min = Math.floor(model.value)
+    if (!model.log && model.value > Number(range.max)) range.max = Math.ceil(model.value)
+    if (dragged() !== model.value) range.value = position(model.value)
+    show(model.value)
+  }
+  follow(model, ["start", "end", "step"], () => {
+    Object.assign(range, model.log ? {min: 0, max: LOG_STEPS, step: 1} : {min: model.start, max: model.end, step: model.step})
+    place()
+  })
+  model.on("value", place)
+  return make("div", {className: "knob"}, explained(model), typed, make("span", {className: "unit"}, model.unit), range)
+}
+
+function choice(model) {
+  const select = name(make("select"), model)
+  select.addEventListener("change", () => { model.value = select.value })
+  follow(model, ["options", "value"], () => {
+    select.replaceChildren(...model.options.map(([value, label]) => make("option", {value}, label)))
+    select.value = model.value
+  })
+  return make("label", {className: "field"}, explained(model), select)
+}
+
+function entry(model) {
+  const input = name(make("input", {type: "text"}), model)
+  input.addEventListener("change", () => { model.value = input.value })
+  follow(model, ["value"], () => { input.value = model.value })
+  return make("label", {className: "field"}, explained(model), input)
+}
+
+function ticks(model) {
+  const box = make("fieldset", {className: "tickboxes"})
+  const boxes = () => [...box.querySelectorAll("input")]
+  const check = () => { for (const input of boxes()) input.checked = model.value.includes(input.value) }
+  box.addEventListener("change", () => { model.value = boxes().filter((b) => b.checked).map((b) => b.value) })
+  follow(model, ["options"], () => {
+    const rows = model.options.map(([value, label]) => make("label", {}, make("input", {type: "checkbox", value}), label))
+    box.replaceChildren(make("legend", {}, explained(model)), ...rows)
+    check()
+  })
+  model.on("value", check)
+  return box
+}
+
+function button(model) {
+  const element = make("button", {type: "button", className: model.look, title: model.description})
+  follow(model, ["label", "disabled"], () => Object.assign(element, {textContent: model.label, disabled: model.disabled}))
+  return element
+}
+
+function action(model) {
+  const element = button(model)
+  element.addEventListener("click", () => model.send_msg({click: true}))
+  model.on("msg:custom", ({filename, content}) => {
+    const link = make("a", {href: URL.createObjectURL(new Blob([content])), download: filename})
+    link.click()
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000)
+  })
+  return element
+}
+
+function link(model) {
+  const element = button(model)
+  const address = () => `${location.origin}${location.pathname}?${model.query}`
+  let timer = null
+  // The address bar keeps the visitor's work over a reload. Browsers limit how often it may change.
+  follow(model, ["query"], () => {
+    clearTimeout(timer)
+    if (model.query) timer = setTimeout(() => history.replaceState(history.state, "", address()), 150)
+  })
+  element.addEventListener("click", async () => {
+    let copied = true
+    try {
+      await navigator.clipboard.writeText(address())
+    } catch {
+      // A class is served over plain HTTP, where there is no clipboard API.
+      const area = make("textarea", {value: address()})
+      document.body.append(area)
+      area.select()
+      copied = document.execCommand("copy")
+      area.remove()
+    }
+    element.textContent = copied ? "Copied" : "Copy the address bar"
+    setTimeout(() => { element.textContent = model.label }, 2000)
+  })
+  return element
+}
+
+function base64(blob) {
+  return new Promise((resolve) => {
+    const reader = new FileReader()
+    reader.onload = () => resolve(reader.result.slice(reader.result.indexOf(",") + 1))
+    reader.readAsDataURL(blob)
+  })
+}
+
+function upload(model) {
+  const element = button(model)
+  const input = make("input", {type: "file", hidden: true})
+  input.setAttribute("aria-label", model.label)
+  const send = async (file) => {
+    if (!file) return
+    const size = file.size > model.limit_bytes ? 0 : file.size
+    for (let start = 0; start === 0 || start < size; start += CHUNK_BYTES) {
+      const data = size ? await base64(file.slice(start, start + CHUNK_BYTES)) : ""
+      model.send_msg({filename: file.name, size: file.size, start, data})
+    }
+    input.value = ""
+  }
+  element.addEventListener("click", () => input.click())
+  input.addEventListener("change", () => send(input.files[0]))
+  for (const kind of ["dragover", "dragleave", "drop"]) {
+    element.addEventListener(kind, (event) => {
+      event.preventDefault()
+      element.classList.toggle("over", kind === "dragover")
+      if (kind === "drop") send(event.dataTransfer.files[0])
+    })
+  }
+  return make("div", {}, element, input)
+}
+
+function markup(model) {
+  const element = make("div", {className: "fill"})
+  element.addEventListener("click", (event) => {
+    const picked = event.target.closest("[data-pick]")
+    if (picked) model.send_msg({pick: picked.dataset.pick})
+  })
+  follow(model, ["html"], () => {
+    // Redrawing must lose neither the keyboard's place nor the scroll position.
+    const focused = element.getRootNode().activeElement?.dataset?.pick
+    const scrolled = element.querySelector(".scroll")?.scrollTop
+    element.innerHTML = model.html
+    if (scrolled) element.querySelector(".scroll")?.scrollTo(0, scrolled)
+    if (focused) element.querySelector(`button[data-pick="${CSS.escape(focused)}"]`)?.focus({preventScroll: true})
+  })
+  return element
+}
+
+export function render({model}) {
+  return {dial, choice, entry, ticks, action, link, upload, markup}[model.kind](model)
+}
