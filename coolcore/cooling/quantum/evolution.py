@@ -1,0 +1,162 @@
+"""The phonon distribution of the selected mode against time, from the full master equation."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.errors import InputError, checked_number
+from coolcore.base.progress import Progress, silent
+from coolcore.base.results import Result, result
+from coolcore.cooling.lamb_dicke import mode_warnings
+from coolcore.cooling.multimode import checked_state
+from coolcore.cooling.quantum.problem import Answer, Problem, Run
+from coolcore.cooling.quantum.states import fidelities, parts
+from coolcore.cooling.rest import PER_MS
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
+from coolcore.cooling.single_mode import MAX_N
+from coolcore.model.ladder import Ladder
+from coolcore.model.quantised import first_slope
+from coolcore.setups.schema import Setup
+from coolcore.solvers.flow import Flow
+
+MAX_TIME_MS = 1e4
+MAX_TIMES = 2000
+_TIMES = 41
+_INSTANT_MS = 1e-9
+"""Nothing has happened yet after so short a time."""
+_EMPTY = 1e-9
+
+
+@result
+class QuantumCooling(Result):
+    """The ion starts in its steady state at rest, and takes a few relaxation times to feel the motion."""
+
+    columns = (
+        "time_ms", "n", "rate_per_ms", "coherent_n", "thermal_n", "fidelity_tpac", "fidelity_pac", "fidelity_thermal",
+    )  # fmt: skip
+    unprinted = ("probability",)
+
+    time_ms: Floats
+    n: Floats
+    rate_per_ms: Floats
+    """W_FQ = −(dn/dt) / n. At t = 0 it holds only the heating, since the ion has yet to respond."""
+    probability: Floats
+    """[time, Fock n]"""
+    coherent_n: tuple[float | None, ...]
+    """√(n̄(n̄ + 1) − σ²); None where that is imaginary."""
+    thermal_n: tuple[float | None, ...]
+    fidelity_tpac: Floats
+    fidelity_pac: Floats
+    fidelity_thermal: Floats
+    ladder_size: int
+    band: int
+    """The largest |n − n′| of the coherences that were kept."""
+
+
+def _paths(problem: Problem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
+    """The semiclassical path from ``n0``, without and with heating, on a coarse table."""
+    top = 2 * n0 + 20
+    while True:
+        problem.tick()
+        nodes = np.append(0.0, np.geomspace(0.01, top, 48))
+        speed = -problem.semiclassical.rate_per_ms(nodes) * nodes
+        plain, heated = (Flow(nodes, speed + heating, n0) for heating in (0.0, problem.low.heating_per_ms[0]))
+        if heated.duration >= until_ms or heated.direction <= 0:
+            return plain, heated
+        problem.check_memory(problem.ladder_for(np.array([n0, top]), np.zeros(2)))
+        top *= 2
+
+
+def _span_ms(problem: Problem, n0: float, state: str) -> float:
+    """Until the mode is near its steady state, or has heated by a good margin. It has two figures."""
+    heated = _paths(problem, n0 * (2 if state == "thermal" else 1), 0.0)[1]
+    start = float(heated.at(0.0))
+    if heated.settles:
+        gap = min(abs(start - heated.end), max(heated.end, 0.01))
+        span = float(heated.time_to(heated.end - heated.direction * 0.05 * gap))
+    else:
+        span = float(heated.time_to(1.5 * start + 5))
+    span = min(span, MAX_TIME_MS) if 0 < span < math.inf else 1.0
+    return float(f"{span:.2g}")
+
+
+def _ladder(problem: Problem, n0: float, state: str, until_ms: float) -> Ladder:
+    plain, heated = _paths(problem, n0, until_ms)
+    times = until_ms * np.linspace(0, 1, 200) ** 2
+    coherent, total = plain.at(times), heated.at(times)
+    if state == "thermal":
+        return problem.ladder_for(np.zeros(len(times)), total)
+    return problem.ladder_for(coherent, np.maximum(total - coherent, 0))
+
+
+def _optional(values: Floats) -> tuple[float | None, ...]:
+    return tuple(None if math.isnan(value) else value for value in values.tolist())
+
+
+def quantum(
+    setup: Setup,
+    n0: float = 100.0,
+    times_ms: ArrayLike | None = None,
+    *,
+    state: Literal["pac", "thermal"] = "pac",
+    max_memory_gb: float | None = None,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> QuantumCooling:
+    """dρ/dt = Lρ on the internal states ⊗ the selected mode's Fock ladder, to all orders in η and with recoil.
+
+    The mode starts phase-averaged coherent or thermal, with mean ``n0``. By default the times span the
+    cooling, and ``max_memory_gb`` is half of the memory that is free.
+    """
+    n0 = checked_number("n0", n0, 0, MAX_N)
+    checked_state(state, ("pac", "thermal"))
+    asked = None if times_ms is None else checked_list("times_ms", times_ms, 0, MAX_TIME_MS)
+    if asked is not None and len(asked) > MAX_TIMES:
+        raise InputError(f"times_ms has {len(asked)} values, which is past the limit of {MAX_TIMES}.")
+    problem = Problem(setup, "Reduce n0 or the last time", max_memory_gb, max_minutes, progress)
+    start = (n0, 0.0) if state == "pac" else (0.0, n0)
+    problem.check_memory(problem.ladder_for(np.array(start[:1]), np.array(start[1:])))
+    times = np.linspace(0, _span_ms(problem, n0, state), _TIMES) if asked is None else asked
+    rising, order = np.unique(np.where(times < _INSTANT_MS, 0.0, times), return_inverse=True)
+    later = rising > 0
+    ladder = _ladder(problem, n0, state, rising[-1])
+    problem.announce([ladder])
+    first_slope_per_ms = PER_MS * first_slope(problem.system)
+    notes = mode_warnings(setup, problem.motion, problem.low)
+
+    def work(run: Run) -> Answer:
+        first = run.start(*start)
+        course = run.follow(first, rising[later])
+        probability, slope = np.tile(first, (len(rising), 1)), np.full(len(rising), first_slope_per_ms)
+        probability[later], slope[later] = np.maximum(course.probability, 0), course.slope
+        probability /= probability.sum(axis=1, keepdims=True)
+        n = probability @ run.levels
+        return Answer(n, n + 1e-3, (np.pad(probability, ((0, 0), (run.ladder.low, 0))), slope, run.ladder.band))
+
+    def report(found: tuple[Floats, Floats, int], warnings: list[str]) -> QuantumCooling:
+        probability, slope, band = found[0][order], found[1][order], found[2]
+        n, coherent = parts(probability)
+        tpac, pac, thermal = fidelities(probability, n, coherent)
+        empty = ["Where n = 0 the rate W = −(dn/dt)/n has no meaning, and is given as 0."] * bool(n.min() < _EMPTY)
+        return QuantumCooling(
+            time_ms=times,
+            n=n,
+            rate_per_ms=np.where(n < _EMPTY, 0.0, 0.0 - slope / np.maximum(n, _EMPTY)),
+            probability=probability,
+            coherent_n=_optional(coherent),
+            thermal_n=_optional(n - coherent),
+            fidelity_tpac=tpac,
+            fidelity_pac=pac,
+            fidelity_thermal=thermal,
+            ladder_size=probability.shape[1],
+            band=band,
+            warnings=(*notes, *empty, *warnings),
+        )
+
+    def unchecked(found: tuple[Floats, Floats, int]) -> None:
+        problem.publish(report(found, ["The band of coherences is still being checked."]))
+
+    return report(*problem.solve(ladder, work, unchecked))

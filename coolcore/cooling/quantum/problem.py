@@ -1,0 +1,204 @@
+"""A setup as a quantum problem: its ladder, its cost, and the checks on both of its cut-offs."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import psutil
+
+from coolcore.base.arrays import Floats
+from coolcore.base.errors import InputError, checked_number
+from coolcore.base.progress import Progress, Step
+from coolcore.cooling.lamb_dicke import lamb_dicke
+from coolcore.cooling.quantum.states import displaced_thermal
+from coolcore.cooling.rest import PER_MS, at_rest
+from coolcore.cooling.sampling import announce
+from coolcore.cooling.single_mode import SingleMode
+from coolcore.model.ladder import Ladder
+from coolcore.model.motion import Motion, selected_mode
+from coolcore.model.quantised import Frame, Quantised, generator
+from coolcore.setups.schema import Setup
+from coolcore.solvers.layered import Layered
+from coolcore.solvers.propagation import KRYLOV_SIZE, Course, NotConverged, Propagator
+
+_FIRST_MARGIN, _LAST_MARGIN = 2, 14
+_SPREAD = 4.0
+"""A ladder reaches this many times √(n_th + ½) past √n, which leaves out about 1e-7 of a state."""
+_EDGE = 1e-4
+"""The most, as a share of n̄, that the levels at a ladder's end may add to it."""
+_AGREEMENT = 3e-3
+"""Between two bands in a row. The wider one is then some ten times closer to the limit."""
+_LARGEST_KICK = 1.0
+
+
+def _quantised(setup: Setup, motion: Motion) -> Quantised:
+    if (coolants := motion.participation.shape[1]) > 1:
+        raise InputError(
+            f"The quantum model follows one coolant ion, and this crystal has {coolants}. "
+            "Keep one, or give the mode by its frequency_mhz and eta."
+        )
+    rest, share = at_rest(setup), float(motion.participation[0, 0])
+    structure, lines = rest.model.structure, list(setup.atom.scheme.transitions)
+    momentum = share * motion.eta[0] @ structure.photons
+    recoil = share**2 * np.array([motion.recoil[0, lines.index(j.transition), j.q + 1] for j in structure.jumps])
+    # Any constant may be added to K. This one keeps the populated states nearest to the laboratory's frame.
+    momentum -= momentum @ rest.populations
+    heating = setup.mode.heating_per_s / 1e6
+    system = Quantised(rest.model, rest.steady.state, float(motion.omega[0]), momentum, recoil, heating)
+    if system.largest_kick > _LARGEST_KICK:
+        raise InputError(
+            f"One scattered photon kicks this mode by η = {system.largest_kick:.3g}, past the quantum model's "
+            f"limit of {_LARGEST_KICK:g}. Use the semiclassical rates."
+        )
+    return system
+
+
+class Run:
+    """The equation on one ladder. Times are in ms."""
+
+    def __init__(self, system: Quantised, ladder: Ladder, poles: int, tick: Callable[[], None]) -> None:
+        self.ladder, self.levels = ladder, np.arange(ladder.low, ladder.high + 1.0)
+        self.peak = np.zeros(ladder.size)
+        self._frame = Frame(system, ladder, tick)
+        equation = Layered(*generator(system, ladder, poles), ladder.layers(system.thickness), len(system.rest))
+        self._propagator = Propagator(equation, self._frame.probability, self.levels, system.omega, tick)
+
+    def start(self, coherent: float, thermal: float) -> Floats:
+        whole = displaced_thermal(np.array([coherent]), np.array([thermal]), self.ladder.high + 1)[0]
+        return whole[self.ladder.low :] / whole[self.ladder.low :].sum()
+
+    def follow(self, probability: Floats, times_ms: Floats) -> Course:
+        try:
+            course = self._propagator.course(self._frame.product_state(probability), PER_MS * times_ms)
+        except NotConverged:
+            raise InputError(
+                "The quantum evolution does not converge for this setup. Try shorter times or a lower n."
+            ) from None
+        self.peak = np.maximum(self.peak, course.peak)
+        return replace(course, slope=PER_MS * course.slope)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What one run found. Two runs agree if ``figures`` differ by a small share of ``scales``."""
+
+    figures: Floats
+    scales: Floats
+    value: Any
+
+
+class Problem:
+    """``advice`` says what the caller could reduce, should the problem be too large."""
+
+    def __init__(
+        self, setup: Setup, advice: str, max_memory_gb: float | None, max_minutes: float, progress: Progress
+    ) -> None:
+        self.motion, self.rest = selected_mode(setup), at_rest(setup)
+        self.system = _quantised(setup, self.motion)
+        self.low = lamb_dicke(setup, self.motion)
+        self.semiclassical = SingleMode(self.rest, self.motion)
+        if max_memory_gb is None:
+            self._limit = psutil.virtual_memory().available / 2
+        else:
+            self._limit = 1e9 * checked_number("max_memory_gb", max_memory_gb)
+        self._advice, self._max_minutes, self._progress = advice, checked_number("max_minutes", max_minutes), progress
+        self._began = self._reported = time.monotonic()
+        self._step, self._expected = Step(0.0), 1.0
+
+    def ladder_for(self, coherent: Floats, thermal: Floats) -> Ladder:
+        """The ladder that holds all these displaced thermal states."""
+        root, spread = np.sqrt(coherent), _SPREAD * np.sqrt(thermal + 0.5)
+        low, high = np.maximum(root - spread, 0).min() ** 2, (root + spread).max() ** 2
+        # A thermal tail holds too little to need all its harmonics.
+        weight = math.sqrt(min((coherent + 5 * thermal + 1).max() / high, 1.0)) if thermal.max() > 1 else 1.0
+        return Ladder(math.floor(low), math.ceil(high), _FIRST_MARGIN, weight * self.semiclassical.swing)
+
+    def _poles(self, ladder: Ladder) -> int:
+        kick = self.system.largest_kick
+        return 2 if kick < 0.05 else 4 if kick < 0.15 else min(2 * ladder.margin + 2, 10)
+
+    def _cost(self, ladder: Ladder) -> tuple[float, float]:
+        """Bytes and seconds, from a sample of the layers. The seconds are fitted to a profile."""
+        thickness, size = self.system.thickness, len(self.system.rest)
+        bands = np.minimum(ladder.band_at(np.linspace(ladder.low, ladder.high, 200)), ladder.size)
+        entries, layers = (bands + 0.5) * thickness, 2 * ladder.size / thickness
+        side = entries * self.system.width(self._poles(ladder))
+        inverses, count = 8 * layers * np.mean(side**2), layers * entries.mean()
+        # Next to the inverses: the Krylov basis, the ladder's operators, and the change of frame.
+        others = 8 * (KRYLOV_SIZE + 8) * size + 400 * entries.mean() + 100 * self.system.frames * (bands.mean() + 6)
+        memory = inverses + count * others + 48 * side.max() ** 2
+        return float(memory), float(layers * (3e-10 * np.mean(side**3) + 1.5e-3) + 1e-8 * inverses)
+
+    def check_memory(self, ladder: Ladder) -> None:
+        """Refuse a ladder whose check, with one more coherence, would not fit."""
+        wider = replace(ladder, margin=ladder.margin + 1)
+        if (needed := self._cost(wider)[0]) > self._limit:
+            raise InputError(
+                f"The quantum model needs about {needed / 1e9:.3g} GB here, for {wider.size} Fock states and a band "
+                f"of {wider.band}, and the limit is {self._limit / 1e9:.3g} GB. {self._advice}, or raise max_memory_gb."
+            )
+
+    def announce(self, ladders: list[Ladder]) -> None:
+        """Refuse these runs if they are too large or too long, or else say how long they should take."""
+        for ladder in ladders:
+            self.check_memory(ladder)
+        self._expected = sum(self._cost(replace(a, margin=a.margin + more))[1] for a in ladders for more in (0, 1))
+        announce(self._expected, self._max_minutes, self._progress)
+        self._began = time.monotonic()
+
+    def publish(self, partial: Any) -> None:
+        self._step = replace(self._step, partial=partial)
+        self.tick(now=True)
+
+    def tick(self, *, now: bool = False) -> None:
+        if (clock := time.monotonic()) - self._reported < 0.1 and not now:
+            return
+        self._reported, spent = clock, clock - self._began
+        if spent > 60 * self._max_minutes:
+            raise InputError(
+                f"This has passed the limit of {self._max_minutes:g} minutes. {self._advice}, or raise max_minutes."
+            )
+        # The checks may call for more runs than were expected, so the share only closes in on one.
+        self._progress(replace(self._step, fraction=1 - math.exp(-2 * spent / self._expected)))
+        self._step = replace(self._step, partial=None)
+
+    def _lengthened(self, run: Run) -> Ladder | None:
+        """A longer ladder, if the state came near either end of this one."""
+        ladder, ends = run.ladder, max(3, run.ladder.size // 40)
+        allowed = _EDGE * (run.peak @ run.levels / run.peak.sum() + 0.1) / ladder.high
+        below = ladder.low > 0 and run.peak[:ends].sum() > allowed
+        above = run.peak[-ends:].sum() > allowed
+        more = ladder.size // 3 + 4
+        longer = replace(ladder, low=max(ladder.low - more * int(below), 0), high=ladder.high + more * int(above))
+        return longer if below or above else None
+
+    def solve(
+        self, ladder: Ladder, work: Callable[[Run], Answer], unchecked: Callable[[Any], None] = lambda value: None
+    ) -> tuple[Any, list[str]]:
+        """Do ``work`` on longer ladders until their ends stay empty, and on wider bands until two agree."""
+        earlier = None
+        while True:
+            self._step = Step(0.0, f"{ladder.size} Fock states, band {ladder.band}")
+            run = Run(self.system, ladder, self._poles(ladder), self.tick)
+            answer, longer = work(run), self._lengthened(run)
+            del run  # its factorisation must go before the next is made
+            if longer:
+                self.check_memory(replace(longer, margin=max(longer.margin - 1, _FIRST_MARGIN)))
+                ladder = longer
+                continue
+            if earlier:
+                miss = float((np.abs(answer.figures - earlier.figures) / answer.scales).max())
+                if miss < _AGREEMENT:
+                    return answer.value, []
+            wider = replace(ladder, margin=ladder.margin + 1)
+            if earlier and (wider.margin > _LAST_MARGIN or self._cost(wider)[0] > self._limit):
+                cause = "this η is too large" if wider.margin > _LAST_MARGIN else "a wider one is past max_memory_gb"
+                return answer.value, [
+                    f"The band of {ladder.band} coherences has not converged, since {cause}: "
+                    f"its last step changed the result by {miss:.1%}."
+                ]
+            unchecked(answer.value)
+            earlier, ladder = answer, wider

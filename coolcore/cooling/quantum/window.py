@@ -1,0 +1,118 @@
+"""W_FQ(n) at high n, from a window of Fock states round a phase-averaged coherent state."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.progress import Progress, silent
+from coolcore.base.results import Result, result
+from coolcore.cooling.lamb_dicke import mode_warnings
+from coolcore.cooling.modes import effective_eta
+from coolcore.cooling.quantum.problem import Answer, Problem, Run
+from coolcore.cooling.rest import PER_MS
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
+from coolcore.cooling.single_mode import MAX_N
+from coolcore.setups.schema import Setup
+from coolcore.solvers.propagation import EXACT_PERIODS
+
+MIN_N = 1e-6
+_RELAXATIONS = 8.0
+_MOST_COOLING = 0.7
+"""The most that ln n may change while the ion settles."""
+
+
+@result
+class QuantumRate(Result):
+    """W = −(dn/dt) / n of a phase-averaged coherent state, in the three models."""
+
+    columns = ("n", "rate_per_ms", "semiclassical_rate_per_ms", "lamb_dicke_rate_per_ms", "epsilon")
+
+    n: Floats
+    rate_per_ms: Floats
+    semiclassical_rate_per_ms: Floats
+    lamb_dicke_rate_per_ms: Floats
+    """W − A/n"""
+    epsilon: Floats
+    """η √(2n + 1). The Lamb-Dicke model holds below about 0.1, and the semiclassical one above."""
+
+
+def _settling_ms(problem: Problem, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
+    """How long the ion is given to fall in with the motion, at each n."""
+    shortest = 1.01 * EXACT_PERIODS * math.tau / problem.system.omega / PER_MS
+    relaxing = _RELAXATIONS / problem.rest.relaxation / PER_MS if problem.semiclassical.swing else 0.0
+    longest = _MOST_COOLING / np.maximum(np.abs(rate_per_ms), 0.1)
+    warning = (
+        "At some n the mode changes about as fast as the ion settles, so the quantum rate there depends on "
+        "what came before, and not on n alone. Follow the quantum evolution instead."
+    )
+    return np.minimum(max(shortest, relaxing), longest), [warning] * bool(relaxing > 2 * longest.min())
+
+
+def _slope_at(n: float, start: float, time_ms: float, scale: float, run: Run) -> Answer:
+    """dn/dt of the state that has settled by the time its mean is ``n``.
+
+    The first start nearly gets there. The equation is linear, so a mixture with a second one does exactly.
+    """
+
+    def settled(coherent: float) -> tuple[float, float]:
+        course = run.follow(run.start(coherent, 0.0), np.array([time_ms]))
+        return float(course.probability[0] @ run.levels / course.probability[0].sum()), float(course.slope[0])
+
+    reached, slope = settled(start)
+    if abs(reached - n) > 3e-4 * n:
+        other = start + n - reached
+        again, other_slope = settled(other if other > 0 else start + 0.01)
+        slope += (other_slope - slope) * (n - reached) / (again - reached)
+    return Answer(np.array([slope]), np.array([max(abs(slope), scale)]), slope)
+
+
+def quantum_rate(
+    setup: Setup,
+    n: ArrayLike,
+    *,
+    max_memory_gb: float | None = None,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> QuantumRate:
+    """W_FQ(n) = −Tr[n̂ dρ/dt] / n, once the ion has settled into the motion, beside the two simpler models.
+
+    A partial result holds the values of ``n`` that are done, which are the lowest.
+    """
+    n = checked_list("n", n, MIN_N, MAX_N)
+    problem = Problem(setup, "Reduce the largest n", max_memory_gb, max_minutes, progress)
+    problem.check_memory(problem.ladder_for(n.max(keepdims=True), np.zeros(1)))
+    rising, order = np.unique(n, return_inverse=True)
+    semiclassical = problem.semiclassical.rate_per_ms(rising)
+    low_rate, heating = float(problem.low.rate_per_ms[0]), float(problem.low.heating_per_ms[0])
+    eta = float(effective_eta(setup, problem.motion)[0])
+    times, warnings = _settling_ms(problem, semiclassical)
+    warnings += mode_warnings(setup, problem.motion, problem.low)
+    starts = np.maximum(rising * np.exp(semiclassical * times) - heating * times, 0.0)
+    ladders = [
+        problem.ladder_for(np.array(ends), np.full(2, heating * time))
+        for *ends, time in zip(rising, starts, times, strict=True)
+    ]
+    problem.announce(ladders)
+    rates = np.zeros(len(rising))
+
+    def report(picks: np.ndarray) -> QuantumRate:
+        return QuantumRate(
+            n=rising[picks],
+            rate_per_ms=rates[picks],
+            semiclassical_rate_per_ms=semiclassical[picks],
+            lamb_dicke_rate_per_ms=low_rate - heating / rising[picks],
+            epsilon=eta * np.sqrt(2 * rising[picks] + 1),
+            warnings=tuple(warnings),
+        )
+
+    for index, (value, ladder) in enumerate(zip(rising.tolist(), ladders, strict=True)):
+        # Near a zero of W, its error is measured against the terms that cancel there.
+        scale = heating + 0.1 * abs(low_rate) * value / (1 + eta**2 * value) ** 2 + 1e-6 * (value + 1)
+        slope, notes = problem.solve(ladder, functools.partial(_slope_at, value, starts[index], times[index], scale))
+        rates[index] = 0.0 - slope / value
+        warnings += [f"At n = {value:g}: {note}" for note in notes]
+        problem.publish(report(np.arange(index + 1)))
+    return report(order)
