@@ -1,0 +1,191 @@
+"""The headline figures of a setup, by name: what a sweep maps and the optimiser reports."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coolcore.base.errors import InputError, checked_count, checked_number, quoted, suggest
+from coolcore.base.progress import Progress, Step, silent
+from coolcore.cooling.evolution import MIN_TARGET, check_reach, flow_on, time_down_to
+from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
+from coolcore.cooling.modes import effective_eta
+from coolcore.cooling.multimode import MAX_SEED, Multimode, multimode
+from coolcore.cooling.rate import cooling_rate
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
+from coolcore.cooling.single_mode import MAX_N
+from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
+from coolcore.cooling.survey import RateTable, Segments
+from coolcore.model.motion import all_modes, selected_mode
+from coolcore.setups.schema import Setup
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    unit: str
+    """Empty for a pure number."""
+    higher_is_better: bool
+    sampled: bool = False
+    """Whether it takes trajectories, and so a hundred times longer than the rest."""
+    error: str | None = None
+    """The name of the figure that is its standard error."""
+
+
+FIGURES = {
+    "recool_time_ms": Figure("Recooling time", "ms", False),
+    "capture_range": Figure("Capture range", "", True),
+    "lamb_dicke_rate_per_ms": Figure("Lamb-Dicke rate", "1/ms", True),
+    "cooling_time_ms": Figure("Cooling time 1/W", "ms", False),
+    "steady_state_n": Figure("Steady-state n", "", False),
+    "effective_eta": Figure("Effective η", "", True),
+    "thermal_rate_per_ms": Figure("Thermal rate", "1/ms", True, True, "thermal_rate_error_per_ms"),
+    "thermal_rate_error_per_ms": Figure("Error of the thermal rate", "1/ms", False, True),
+    "slowest_rate_per_ms": Figure("Thermal rate of the slowest mode", "1/ms", True, True, "slowest_rate_error_per_ms"),
+    "slowest_rate_error_per_ms": Figure("Error of the slowest mode's thermal rate", "1/ms", False, True),
+}
+
+
+def checked_figures(names: Iterable[str] | str) -> tuple[str, ...]:
+    """Each name once, and each sampled figure followed by its error."""
+    found = []
+    for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
+        if not isinstance(name, str) or name not in FIGURES:
+            raise InputError(f"There is no figure named {quoted(name)}. {suggest(str(name), FIGURES)}")
+        found += [name, FIGURES[name].error or name]
+    if not found:
+        raise InputError(f"Name at least one figure. Choose from: {', '.join(FIGURES)}.")
+    return tuple(dict.fromkeys(found))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the figures depend on, besides the setup."""
+
+    n0: float
+    target: float
+    temperature_mk: float
+    seed: int
+
+    @classmethod
+    def checked(cls, n0: float, target: float, temperature_mk: float, seed: int) -> "Conditions":
+        return cls(
+            checked_number("n0", n0, 0, MAX_N),
+            checked_number("target", target, MIN_TARGET, MAX_N),
+            checked_number("temperature_mk", temperature_mk, 0, MAX_TEMPERATURE_MK),
+            checked_count("seed", seed, 0, MAX_SEED),
+        )
+
+
+def rate_table(setup: Setup, low: float, high: float, to_zero: bool, progress: Progress = silent) -> RateTable:
+    """W(n) from ``low`` to ``high`` or, with ``to_zero``, its first zero. It can be cancelled between segments."""
+    segments = Segments(setup)
+    first = last = segments.index(low)
+    for last in range(first, segments.index(high) + 1):
+        progress(Step(0.0))
+        if segments.table(last, last).first_zero() is not None and to_zero:
+            break
+    return segments.table(first, last)
+
+
+class Headline:
+    """One setup's figures, each worked out when it is asked for.
+
+    ``modes`` are those among which the slowest is looked for; by default, all that a beam couples to.
+    ``progress`` serves only to cancel.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        conditions: Conditions,
+        *,
+        modes: tuple[str, ...] = (),
+        threads: int | None = None,
+        max_minutes: float = DEFAULT_MAX_MINUTES,
+        progress: Progress = silent,
+    ) -> None:
+        self._setup, self._conditions, self._modes = setup, conditions, modes
+        self._threads, self._max_minutes, self._progress = threads, max_minutes, progress
+        self._motion = selected_mode(setup)
+        self._low = lamb_dicke(setup, self._motion)
+        self._thermal: Multimode | None = None
+
+    def value(self, name: str) -> float:
+        """One of ``FIGURES``. Where there is none, an InputError gives the reason."""
+        if FIGURES[name].sampled:
+            thermal = self._sample()
+            index = self._slowest(thermal) if name.startswith("slowest") else self._selected(thermal)
+            return float((thermal.rate_per_ms if FIGURES[name].error else thermal.rate_error_per_ms)[index])
+        return float(getattr(self, f"_{name}")())
+
+    def get(self, name: str) -> float | None:
+        try:
+            return self.value(name)
+        except InputError:
+            return None
+
+    def warnings(self, names: Iterable[str]) -> tuple[str, ...]:
+        """What should be said about these figures, once they have been asked for."""
+        found = mode_warnings(self._setup, self._motion, self._low)
+        if "steady_state_n" in names:
+            found += cooling_rate(self._setup, [0.0]).warnings
+        if self._thermal:
+            found += self._thermal.warnings
+        return tuple(dict.fromkeys(found))
+
+    def _require_cooling(self) -> None:
+        if self._low.rate_per_ms[0] <= 0:
+            raise InputError(mode_warnings(self._setup, self._motion, self._low)[0])
+
+    def _lamb_dicke_rate_per_ms(self) -> float:
+        return self._low.rate_per_ms[0]
+
+    def _cooling_time_ms(self) -> float:
+        self._require_cooling()
+        return 1 / self._low.rate_per_ms[0]
+
+    def _steady_state_n(self) -> float:
+        self._require_cooling()
+        return self._low.heating_per_ms[0] / self._low.rate_per_ms[0]
+
+    def _effective_eta(self) -> float:
+        return effective_eta(self._setup, self._motion)[0]
+
+    def _capture_range(self) -> float:
+        limit = Segments(self._setup).search_limit
+        zero = rate_table(self._setup, 0.0, limit, True, self._progress).first_zero()
+        if zero is None or zero > limit:
+            raise InputError(f"The capture range is beyond n = {limit:.3g}, where the search for it ends.")
+        return zero
+
+    def _recool_time_ms(self) -> float:
+        n0, target = self._conditions.n0, self._conditions.target
+        if n0 <= target:
+            return 0.0
+        check_reach(Segments(self._setup), "n0", n0)
+        table = rate_table(self._setup, target, n0, False, self._progress)
+        time = time_down_to(flow_on(table, n0), n0, target)
+        if time is None:
+            self._require_cooling()
+            raise InputError(f"n0 = {n0:g} is above the capture range, so the mode is never recooled.")
+        return time
+
+    def _sample(self) -> Multimode:
+        if self._thermal is None:
+            run = functools.partial(multimode, threads=self._threads, max_minutes=self._max_minutes)
+            conditions = self._conditions
+            self._thermal = run(self._setup, conditions.temperature_mk, seed=conditions.seed, progress=self._progress)
+        return self._thermal
+
+    def _selected(self, thermal: Multimode) -> int:
+        if self._motion.names[0] not in thermal.mode:
+            raise InputError("The selected mode is given by hand, and thermal rates are those of the crystal's modes.")
+        return thermal.mode.index(self._motion.names[0])
+
+    def _slowest(self, thermal: Multimode) -> int:
+        among = np.isin(thermal.mode, self._modes) if self._modes else all_modes(self._setup).coupled
+        if not among.any():
+            raise InputError("No beam couples to any mode, so there is no cooling.")
+        return int(np.where(among, thermal.rate_per_ms, np.inf).argmin())

@@ -1,0 +1,5 @@
+"""Maps of the headline figures over one or two parameter paths."""
+
+from coolcore.lab.sweeps.running import sweep
+
+__all__ = ["sweep"]

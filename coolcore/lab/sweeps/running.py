@@ -1,0 +1,138 @@
+"""Running a sweep: from coarse to fine, with each answer kept as it comes."""
+
+import contextlib
+import itertools
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from coolcore.base.errors import InputError, checked_number
+from coolcore.base.parallel import thread_count
+from coolcore.base.progress import Progress, Step, duration_text, silent
+from coolcore.cooling.multimode import thermal_occupancies
+from coolcore.cooling.rest import at_rest
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES, Sampler, announce
+from coolcore.lab.headline import FIGURES, Conditions
+from coolcore.lab.sweeps.dataset import to_dataset
+from coolcore.lab.sweeps.grid import Answer, Answers, Grid
+from coolcore.lab.sweeps.store import Store, checked_path
+from coolcore.lab.sweeps.workers import Workers, on_cluster, on_threads
+from coolcore.lab.tuning.watch import INTERVAL_S, unheard, watched
+from coolcore.model.motion import all_modes
+from coolcore.setups.paths import with_values
+from coolcore.setups.schema import Setup
+
+DEFAULT_FIGURES = ("recool_time_ms", "capture_range", "steady_state_n")
+_AT_REST_S, _CURVE_S = 0.002, 0.008
+_USUAL_SAMPLES = 200
+_SLOWEST_POINT = 100
+"""A point whose trajectories would take this many times the usual, and over five minutes, is left with that reason."""
+
+
+def _point_seconds(grid: Grid) -> float:
+    """For a usual point, by a count of operations: no clock may decide which points have an answer."""
+    question, sampling = grid.question, []
+    for point in grid.coarse_to_fine()[:9] if any(FIGURES[name].sampled for name in question.figures) else ():
+        with contextlib.suppress(InputError):
+            setup = with_values(question.setup, grid.values(point))
+            motion = all_modes(setup)
+            means = thermal_occupancies(motion, question.conditions.temperature_mk)
+            sampling.append(Sampler(at_rest(setup), motion, means).seconds(_USUAL_SAMPLES))
+    curve = bool({"recool_time_ms", "capture_range"} & set(question.figures))
+    return _AT_REST_S + curve * _CURVE_S + float(np.median(sampling or [0.0]))
+
+
+class _Run:
+    def __init__(self, answers: Answers, workers: Workers, max_minutes: float, progress: Progress) -> None:
+        self._answers, self._workers, self._max_minutes, self._progress = answers, workers, max_minutes, progress
+        self._started, self._count = time.monotonic(), workers.count()
+        self._todo = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
+        self._seconds = _point_seconds(answers.grid)
+        self.running: dict[Future[Answer], int] = {}
+        announce(len(self._todo) * self._seconds / max(self._count, 1), max_minutes, progress)
+
+    def _report(self) -> None:
+        done, size = int(self._answers.done.sum()), self._answers.grid.size
+        self._count = self._workers.count()
+        left, finished = size - done, len(self._todo) - (size - done)
+        pace = (time.monotonic() - self._started) / finished if finished > 20 else self._seconds / max(self._count, 1)
+        message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
+        message = message if self._count else "Waiting for a worker to join the cluster"
+        self._progress(Step(done / size, message, to_dataset(self._answers)))
+        if done < size and time.monotonic() - self._started > 60 * self._max_minutes:
+            raise InputError(
+                f"The sweep stopped at the limit of {duration_text(60 * self._max_minutes)}, with {done} of {size} "
+                "points done. Raise max_minutes or, if it is being saved, run it again to go on from there."
+            )
+
+    def finish(self, keep: Callable[[int, Answer], None]) -> None:
+        todo, due = iter(self._todo), 0.0
+        point_minutes = max(5.0, _SLOWEST_POINT * self._seconds / 60)
+        while True:
+            if time.monotonic() > due:
+                self._report()
+                due = time.monotonic() + INTERVAL_S
+            # Enough to keep every worker busy, and few enough that the coarse points do come first.
+            for point in itertools.islice(todo, max(4 * self._count + 4 - len(self.running), 0)):
+                self.running[self._workers.submit(self._answers.grid.values(point), point_minutes)] = point
+            if not self.running:
+                return
+            for future in wait(self.running, INTERVAL_S / 2, FIRST_COMPLETED).done:
+                keep(self.running.pop(future), self._workers.collect(future))
+
+
+def sweep(
+    setup: Setup,
+    vary: Mapping[str, ArrayLike],
+    *,
+    figures: Iterable[str] = DEFAULT_FIGURES,
+    n0: float = 100.0,
+    target: float = 1.0,
+    temperature_mk: float = 0.5,
+    seed: int = 0,
+    path: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    threads: int | None = None,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> xr.Dataset:
+    """Headline figures at every combination of the values of one or two paths.
+
+    The dataset has a dimension for each path and a variable for each figure, with NaN where there is no answer.
+    ``reason`` says why, ``warning`` holds each point's warnings, and ``done`` is False where a point is still to come.
+
+    With ``path`` (.nc or .csv) it is saved as it goes, and the same call resumes it. ``scheduler`` is the address
+    of a Dask scheduler, or a client or a cluster; without one the points are computed on ``threads``.
+    """
+    grid = Grid.checked(setup, vary, figures, Conditions.checked(n0, target, temperature_mk, seed))
+    file, threads = None if path is None else checked_path(path), thread_count(threads)
+    checked_number("max_minutes", max_minutes)
+
+    def work(report: Progress) -> xr.Dataset:
+        store = file and Store(file, grid)
+        answers = store.answers if store else Answers(grid)
+        keep = store.add if store else answers.add
+        with contextlib.ExitStack() as stack:
+            local = scheduler is None or answers.done.all()
+            workers = stack.enter_context(
+                on_threads(grid.question, threads, unheard(report)) if local else on_cluster(grid.question, scheduler)
+            )
+            run = _Run(answers, workers, max_minutes, report)
+            if store:
+                store.open()
+                stack.callback(store.close)
+            try:
+                run.finish(keep)
+            finally:
+                for future, point in run.running.items():
+                    if future.done() and not future.cancelled() and not future.exception():
+                        keep(point, future.result())
+        return to_dataset(answers)
+
+    return watched(work, progress)

@@ -1,0 +1,104 @@
+"""Keeping a sweep on disk, so that it loses nothing however it is stopped.
+
+Each answer is appended at once to a journal beside the file. From time to time the file itself is
+replaced by a whole new one, and at the end the journal is deleted.
+"""
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from coolcore.base.errors import InputError, quoted
+from coolcore.lab.sweeps import formats
+from coolcore.lab.sweeps.grid import Answer, Answers, Grid
+
+_FORMATS = {".nc": (formats.read_netcdf, formats.write_netcdf), ".csv": (formats.read_csv, formats.write_csv)}
+_SAVE_EVERY_S = 30.0
+
+
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS or "\0" in str(path):
+        raise InputError(f"A sweep is saved as netCDF or CSV, so its file must end in .nc or .csv, not {quoted(path)}.")
+    return Path(path)
+
+
+class Store:
+    """The answers that are on disk already. Nothing is written before ``open``."""
+
+    def __init__(self, path: Path, grid: Grid) -> None:
+        self._path, self._journal = path, path.with_name(f"{path.name}.journal")
+        read, self._write = _FORMATS[path.suffix.lower()]
+        self._axes = {path: axis.tolist() for path, axis in grid.axes.items()}
+        with self._reporting("read"):
+            # An empty file is what a request for a temporary name leaves.
+            exists = path.exists() and (path.stat().st_size > 0 or path.is_dir())
+            try:
+                self.answers = read(path, grid) if exists else Answers(grid)
+            except formats.Mismatch as why:
+                raise InputError(
+                    f"'{path}' {why}, so it is neither resumed nor overwritten. Name another file, or delete this one."
+                ) from None
+            self._saved = int(self.answers.done.sum()) if exists else -1
+            # Whoever deletes the file wants a fresh start, whatever its journal holds.
+            if exists and self._journal.exists():
+                self._replay()
+
+    @contextlib.contextmanager
+    def _reporting(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            raise InputError(f"Cannot {verb} '{self._path}': {cause}.") from None
+
+    def _replay(self) -> None:
+        grid = self.answers.grid
+        lines = self._journal.read_bytes().split(b"\n")
+        # The last line is torn if the sweep was killed while writing it. All before that counts.
+        with contextlib.suppress(formats.Mismatch, ValueError, TypeError, IndexError):
+            formats.check_definition(lines[0].decode(), grid)
+            for line in lines[2:] if json.loads(lines[1]) == self._axes else ():
+                point, values, reason, warning = json.loads(line)
+                self.answers.add(point, Answer(values, reason, warning))
+
+    def _save(self) -> None:
+        self._due = time.monotonic() + _SAVE_EVERY_S
+        if (count := int(self.answers.done.sum())) == self._saved:
+            return
+        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.part")
+        try:
+            self._write(draft, self.answers)
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+            draft.replace(self._path)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+        self._saved = count
+
+    def open(self) -> None:
+        with self._reporting("write"):
+            self._save()
+            if not self.answers.done.all():
+                self._append(formats.definition(self.answers.grid) + "\n" + json.dumps(self._axes), "w")
+
+    def _append(self, line: str, mode: str = "a") -> None:
+        with self._journal.open(mode, encoding="ascii", newline="\n") as file:
+            file.write(line + "\n")
+
+    def add(self, point: int, answer: Answer) -> None:
+        self.answers.add(point, answer)
+        with self._reporting("write"):
+            self._append(json.dumps([point, answer.values, answer.reason, answer.warning]))
+        if time.monotonic() > self._due:
+            # Windows refuses while a viewer has the file open. The journal has it all, so that can wait.
+            with contextlib.suppress(OSError):
+                self._save()
+
+    def close(self) -> None:
+        with self._reporting("write"):
+            self._save()
+            self._journal.unlink(missing_ok=True)

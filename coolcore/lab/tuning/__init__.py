@@ -1,0 +1,1 @@
+"""What to set: the optimiser, and schedules of several settings in turn."""

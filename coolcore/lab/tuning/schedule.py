@@ -1,0 +1,242 @@
+"""Several settings in turn, which catch a hot ion first and finish cold."""
+
+import itertools
+import math
+
+import numpy as np
+
+import coolcore
+from coolcore.base.arrays import Floats
+from coolcore.base.errors import InputError, checked_count
+from coolcore.base.progress import Progress, silent
+from coolcore.base.results import Result, result
+from coolcore.base.tables import csv_text
+from coolcore.cooling.evolution import check_reach, flow_from, time_down_to
+from coolcore.cooling.lamb_dicke import lamb_dicke
+from coolcore.cooling.rate import cooling_rate
+from coolcore.cooling.rest import PER_MS, at_rest
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
+from coolcore.cooling.survey import Segments
+from coolcore.lab.headline import Conditions, rate_table
+from coolcore.lab.tuning.curves import limit_warnings, rate_limit
+from coolcore.lab.tuning.descent import Trial
+from coolcore.lab.tuning.objectives import checked_limit
+from coolcore.lab.tuning.search import Search, best_of
+from coolcore.lab.tuning.space import Bounds, Space
+from coolcore.lab.tuning.stages import Setting, Stage, divide
+from coolcore.lab.tuning.watch import unheard, watched
+from coolcore.model.motion import selected_mode
+from coolcore.setups.schema import Setup
+from coolcore.solvers.flow import Flow
+
+FORMAT = 1
+_CELLS, _FINE_CELLS = 60, 600
+_ROUNDS = 8
+_TIMES = 301
+
+Plan = list[tuple[Floats, Stage]]
+
+
+@result
+class Schedule(Result):
+    """Every n and every time includes the Lamb-Dicke heating. After its duration the last stage stays on."""
+
+    columns = ("stage", "start_ms", "duration_ms", "end_n")
+    unprinted = ("time_ms", "n", "fixed_n")
+
+    stage: tuple[int, ...]
+    start_ms: Floats
+    duration_ms: Floats
+    end_n: Floats
+    values: dict[str, Floats]
+    """By path, one value a stage."""
+    time_ms: Floats
+    n: Floats
+    fixed_n: Floats
+    """Under the best fixed setting."""
+    fixed_values: dict[str, float]
+    n0: float
+    target: float
+    recool_time_ms: float
+    fixed_recool_time_ms: float | None
+    """None if no fixed setting was found that gets there. ``fixed_values`` are then the nearest miss."""
+    speedup: float | None
+
+    def to_csv(self) -> str:
+        """One row a stage, for a pulse sequencer: stage, start_ms, duration_ms, then a column for each path."""
+        comments = [
+            f"coolcore schedule format {FORMAT}",
+            f"version: {coolcore.__version__}",
+            f"from n = {self.n0:g} to n = {self.target:g} in {self.recool_time_ms:.6g} ms",
+        ]
+        timing = {"stage": self.stage, "start_ms": self.start_ms, "duration_ms": self.duration_ms}
+        return csv_text({**timing, **self.values}, comments)
+
+
+class _Planner:
+    """The stages and the fixed setting are found by the same search, from the same pool of settings."""
+
+    def __init__(self, search: Search, whole: Stage, count: int) -> None:
+        self._search, self._whole, self._count = search, whole, count
+        self._pool: list[tuple[Floats, Setting]] = []
+        search.message = "Looking along the resonances"
+        self._add(search.points)
+        if not self._pool:
+            whole.setting(search.space.setup(search.points[0]))  # raises the reason
+
+    def _settings(self, points: list[Floats], exact: bool = False) -> list[tuple[Floats, Setting]]:
+        def at(point: Floats) -> tuple[Floats, Setting | None]:
+            return point, self._search.attempt(lambda setup: self._whole.setting(setup, exact), point)
+
+        found = self._search.map(at, points if len(points) < 20 else self._search.timely(points))
+        return [(point, setting) for point, setting in found if setting]
+
+    def _add(self, points: list[Floats]) -> None:
+        self._pool += self._settings(points)
+
+    def _trials(self, stage: Stage) -> list[Trial]:
+        return [Trial(point, stage.score(setting)) for point, setting in self._pool]
+
+    def _divide(self, pool: list[tuple[Floats, Setting]], cells: int) -> Plan:
+        stages = divide(self._whole, [setting for _, setting in pool], self._count, cells)
+        return [(pool[index][0], stage) for index, stage in stages]
+
+    def _explore(self, stage: Stage) -> None:
+        self._add([trial.point for trial in self._search.finalists(stage.rough, self._trials(stage))])
+
+    def _improve(self, stage: Stage) -> Floats:
+        start = self._search.trials(stage.rough, [best_of(self._trials(stage)).point])[0]
+        return best_of(self._search.descend(stage.rough, start)).point
+
+    def _finish(self, stage: Stage) -> Trial:
+        trials = self._trials(stage)
+        starts = [best_of(trials), *self._search.distinct(trials, 3, apart=0.05)]
+        return self._search.finish(stage.exact, [trial.point for trial in starts])
+
+    def plan(self) -> tuple[Plan, Trial]:
+        """The stages, and the best fixed setting."""
+        search = self._search
+        for number, (_, stage) in enumerate(self._divide(self._pool, _CELLS), start=1):
+            search.message = f"Searching for stage {number}"
+            self._explore(stage)
+        search.message = "Searching for the best fixed setting"
+        self._explore(self._whole)
+        search.message = "Moving the switches between the stages"
+        seen: list[list[Stage]] = []
+        while (stages := [stage for _, stage in self._divide(self._pool, _CELLS)]) not in seen and len(seen) < _ROUNDS:
+            seen.append(stages)
+            self._add(search.map(self._improve, stages))
+        search.message = "Refining the settings"
+        ends = [self._finish(stage) for stage in (*stages, self._whole)]
+        # With the fixed setting among the choices, the schedule cannot be the slower.
+        return self._divide(self._settings([end.point for end in ends], exact=True) or self._pool, _FINE_CELLS), ends[
+            -1
+        ]
+
+
+def _flow(setup: Setup, start: float, for_ms: float = 0.0) -> Flow:
+    return flow_from(setup, start, lamb_dicke(setup, selected_mode(setup)).heating_per_ms[0], for_ms=for_ms)
+
+
+def _check(space: Space, plan: Plan, whole: Stage) -> None:
+    for point, stage in plan:
+        setup = space.setup(point)
+        if stage.exact(setup).feasible:
+            continue
+        flow, rates = _flow(setup, stage.high), cooling_rate(setup, [0.0])
+        if time_down_to(flow, stage.high, stage.low) is None:
+            fate = f"stalls at n = {flow.end:.4g}" if flow.direction < 0 else f"does not cool at n = {stage.high:.4g}"
+        else:
+            fate = f"has a steady-state n of {rates.steady_state_n or math.inf:.4g}"
+        ending = " ".join([f"{fate}.", *rates.warnings[:1]])
+        limit = f" with a steady-state n of at most {whole.max_steady_n:g}" if whole.max_steady_n else ""
+        raise InputError(
+            f"No schedule was found within the bounds that cools from n0 = {whole.high:g} to {whole.low:g}{limit}, "
+            f"heating included. The nearest miss, at {space.describe(point)}, {ending}"
+        )
+
+
+def _stage_warnings(name: str, setup: Setup, stage: Stage, duration_ms: float) -> list[str]:
+    table = rate_table(setup, stage.low, stage.high, False)
+    used = table.rate_per_ms[(table.n >= stage.low) & (table.n <= stage.high)]
+    found = limit_warnings(used, rate_limit(setup, selected_mode(setup))[0])
+    if duration_ms * PER_MS * at_rest(setup).relaxation < 3:
+        found.append("It is too short for the ion's internal state to settle, which the model assumes.")
+    return [f"{name}: {text}" for text in found]
+
+
+def _report(space: Space, plan: Plan, fixed: Trial, whole: Stage, warnings: list[str]) -> Schedule:
+    setups, fixed_setup = [space.setup(point) for point, _ in plan], space.setup(fixed.point)
+    stages = [stage for _, stage in plan]
+    flows = [_flow(setup, stage.high) for setup, stage in zip(setups, stages, strict=True)]
+    durations = np.array([float(flow.time_to(stage.low)) for flow, stage in zip(flows, stages, strict=True)])
+    starts, total = np.append(0.0, np.cumsum(durations[:-1])), float(durations.sum())
+    fixed_ms = time_down_to(_flow(fixed_setup, whole.high), whole.high, whole.low) if fixed.score.feasible else None
+    times = np.union1d(np.linspace(0, 1.2 * max(total, fixed_ms or 0.0), _TIMES), [*starts, total])
+    running = np.searchsorted(starts, times, side="right") - 1
+    n = np.concatenate([flow.at(times[running == index] - starts[index]) for index, flow in enumerate(flows)])
+
+    for number, setup, stage, duration in zip(itertools.count(1), setups, stages, durations):
+        warnings += _stage_warnings(f"Stage {number}", setup, stage, duration)
+    warnings += [f"Stage {len(plan)}: {text}" for text in cooling_rate(setups[-1], [0.0]).warnings]
+    if fixed_ms is None:
+        warnings.append("No fixed setting was found that does the same. The one shown is the nearest miss.")
+    else:
+        warnings += _stage_warnings("The fixed setting", fixed_setup, whole, fixed_ms)
+        if fixed_ms < 1.01 * total:
+            warnings.append("Within these bounds a schedule gains under 1 % on the best fixed setting.")
+    values = [space.values(point) for point, _ in plan]
+    return Schedule(
+        stage=tuple(range(1, len(plan) + 1)),
+        start_ms=starts,
+        duration_ms=durations,
+        end_n=np.array([stage.low for stage in stages]),
+        values={path: np.array([row[path] for row in values]) for path in space.paths},
+        time_ms=times,
+        n=n,
+        fixed_n=_flow(fixed_setup, whole.high, times[-1]).at(times),
+        fixed_values=space.values(fixed.point),
+        n0=whole.high,
+        target=whole.low,
+        recool_time_ms=total,
+        fixed_recool_time_ms=fixed_ms,
+        speedup=fixed_ms and fixed_ms / total,
+        warnings=tuple(warnings),
+    )
+
+
+def schedule(
+    setup: Setup,
+    vary: Bounds | None = None,
+    *,
+    stages: int = 3,
+    n0: float = 2000.0,
+    target: float = 1.0,
+    max_steady_n: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> Schedule:
+    """The two to five settings, and their durations, that take dn/dt = −W(n) n + A from ``n0`` to ``target`` soonest.
+
+    ``vary`` is as for ``optimize``. ``max_steady_n`` holds for the last stage and for the fixed setting.
+    """
+    space, conditions = Space(setup, vary), Conditions.checked(n0, target, 0.0, seed)
+    count, floor = checked_count("stages", stages, 2, 5), checked_limit("max_steady_n", max_steady_n)
+    if conditions.n0 < 1.001 * conditions.target:
+        raise InputError(f"n0 = {n0:g} must be above the target of {target:g}, or there is nothing to cool.")
+    check_reach(Segments(setup), "n0", conditions.n0)
+    for path in space.paths:
+        if path.startswith(("atom.", "crystal.", "mode.")):
+            raise InputError(f"A schedule changes only the beams and the field, so it cannot vary {path}.")
+
+    def work(report: Progress) -> Schedule:
+        search = Search(space, conditions.seed, threads, max_minutes, report)
+        whole = Stage(conditions.target, conditions.n0, floor, unheard(report))
+        search.plan(whole.rough, count + 1.5)
+        plan, fixed = _Planner(search, whole, count).plan()
+        _check(space, plan, whole)
+        return _report(space, plan, fixed, whole, search.warnings)
+
+    return watched(work, progress)
