@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import cachetools
 import numpy as np
+from cachetools.keys import hashkey
 
 LIMIT_BYTES = 128 * 2**20
 _ENTRY_BYTES = 8192  # a generous allowance for the key, which usually holds a Setup
@@ -33,7 +34,7 @@ _lock = threading.Lock()
 
 def cached(function: Callable[P, T]) -> Callable[P, T]:
     """Remember a pure function of hashable arguments. It should return arrays, tuples or dataclasses."""
-    key = functools.partial(cachetools.keys.hashkey, function)
+    key = functools.partial(hashkey, function)
     return cachetools.cached(_store, key=key, lock=_lock)(function)
 
 

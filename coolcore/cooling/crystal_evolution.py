@@ -135,14 +135,15 @@ def cool_crystal(
 
     heating, cooled = low.heating_per_ms, low.rate_per_ms > 0
     unfelt = _UNFELT / np.maximum(swing_per_root_n(rest, motion) ** 2, 1e-100)
-    rate = rates_at(n, 0).rate
+    rate, trend, sampled_at = rates_at(n, 0).rate, np.zeros(len(n)), 0.0
     dt = 0.05 / max(np.abs(rate).max(), 0.05)
     for step in range(1, _MOST_STEPS + 1):
         speed = (np.abs(heating - rate * n) / (n + unfelt)).max()
         dt = min(1.25 * dt, _CHANGE / max(speed, 1e-300), end - times[-1])
-        middle = _advance(n, rate, heating, dt / 2)
+        middle = _advance(n, rate + trend * (times[-1] + dt / 4 - sampled_at), heating, dt / 2)
         estimate = rates_at(middle, step)
-        rate, before = estimate.rate, n
+        trend = (estimate.rate - rate) / (times[-1] + dt / 2 - sampled_at)
+        rate, sampled_at, before = estimate.rate, times[-1] + dt / 2, n
         n = _advance(n, rate, heating, dt)
         # The change of n with its rate, over one step, by a difference.
         spread = _advance(before, rate + estimate.error, heating, dt) - n

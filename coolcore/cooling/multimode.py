@@ -120,7 +120,9 @@ def sample_rates(
             n, rates = np.swapaxes(drawn, 0, 1)
             estimate = ratio_estimate(weigh(n), rates)
             # A rate that is near zero cannot be known to a share of itself.
-            scale = np.maximum(np.abs(estimate.rate), np.maximum(0.2 * np.abs(rates).mean(axis=0), 1e-300))
+            scale = np.maximum(
+                np.abs(estimate.rate), 0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(low.rate_per_ms) + 1e-300
+            )
             excess = float((estimate.error / scale).max()) / effort.relative_error
             if excess <= 1 and count >= 2 * _ROUND:
                 break

@@ -39,7 +39,7 @@ class Motion:
     @property
     def coupled(self) -> Flags:
         """Which modes any beam can feel."""
-        return self.eta.any(axis=1) & self.participation.any(axis=1)
+        return np.abs(self.eta).max(axis=1) * np.abs(self.participation).max(axis=1) > 0
 
     def describe(self, chosen: Flags) -> str:
         """Some of the modes, named for a sentence."""

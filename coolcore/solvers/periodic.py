@@ -66,7 +66,7 @@ class Periodic:
     def _blocks_to(self, cutoff: int) -> Complexes:
         """(iqω − L)⁻¹ on the moving unknowns, for q = 0 ... cutoff."""
         if len(self._blocks) <= cutoff:
-            omegas = self._omega * np.arange(len(self._blocks), cutoff + 1)
+            omegas = self._omega * np.arange(len(self._blocks), cutoff + 1, dtype=np.float64)
             self._blocks = np.concatenate([self._blocks, self._resolvent.between(self._rows, omegas, self._rows.T)])
         return self._blocks[: cutoff + 1]
 

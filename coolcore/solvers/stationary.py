@@ -30,7 +30,7 @@ def stationary(liouvillian: Floats, trace: Floats, start: Floats) -> Stationary:
     scale = _norm(liouvillian) or 1.0
     deflated = liouvillian - scale * np.outer(start, trace)
     try:
-        inverse = np.linalg.inv(deflated)
+        inverse = np.asarray(np.linalg.inv(deflated), float)
         if scale * _norm(inverse) < SINGULAR:
             return Stationary(-scale * inverse @ start, True, deflated, inverse)
     except np.linalg.LinAlgError:

@@ -162,7 +162,7 @@ def fit(
         problem.sigma = np.full(len(counts), max(np.linalg.norm(counts - model) / freedom**0.5, 1e-12 * counts.std()))
         warnings.append(
             "The values are not whole counts and have no errors, so all points weigh the same, and the errors come "
-            "from their scatter about the fit. The reduced χ² is then 1 by construction: judge the fit by its residuals."
+            "from their scatter. The reduced χ² is then 1 by construction: judge the fit by its residuals."
         )
     residuals = (counts - model) / problem.sigma
     reduced_chi2 = float(residuals @ residuals / freedom)
@@ -170,7 +170,7 @@ def fit(
     if stats.chi2.sf(reduced_chi2 * freedom, freedom) < _UNLIKELY:
         covariance = covariance * reduced_chi2
         warnings.append(
-            f"The fit is poor: the reduced χ² is {reduced_chi2:.3g}. The errors are widened by its root, but the values "
+            f"The fit is poor: the reduced χ² is {reduced_chi2:.3g}. The errors are widened to match, but the values "
             "may be wrong. Check the scanned beam, the frequency axis, the temperature and what is held fixed."
         )
     elif (

@@ -50,7 +50,7 @@ class Problem:
         weights = self.sigma**-2
         mean, mean_counts = (np.average(values, weights=weights) for values in (population, self.counts))
         spread = weights @ (population - mean) ** 2
-        scale = max(weights @ ((population - mean) * self.counts) / spread, 0.0) if spread > 0 else 0.0
+        scale = max(float(weights @ ((population - mean) * self.counts) / spread), 0.0) if spread > 0 else 0.0
         return float(scale), float(mean_counts - scale * mean)
 
     def residuals(self, values: Floats, warm: bool = True) -> Floats:
@@ -87,7 +87,8 @@ def best_values(problem: Problem, progress: Progress) -> Floats:
     start = np.array([parameter.start for parameter in problem.varied])
     if not problem.varied:
         return start
-    guesses, costs = [], []
+    guesses: list[Floats] = []
+    costs = []
     for position in 2 * qmc.Sobol(len(start), seed=0).random(_GUESSES) - 1:
         progress(Step(0.2 * len(guesses) / _GUESSES, "Searching for the dips"))
         pairs = zip(problem.varied, position, strict=True)

@@ -1,0 +1,145 @@
+"""A real dashboard server on loopback, and a real browser's view of it."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.browser import installed_browser
+
+LAUNCHER = (sys.executable, "-m", "coolcore_dashboard", "--no-browser")
+PATIENCE_MS = 90_000
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@dataclass
+class Server:
+    url: str
+    process: psutil.Popen
+    log_file: Path
+
+    @property
+    def log(self):
+        return self.log_file.read_text(errors="replace")
+
+
+@contextlib.contextmanager
+def serving(*command, path="", environment=None, cwd=None):
+    """Run a server's command with a free --port added, until the block ends."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        log_file = Path(folder) / "server.log"
+        with log_file.open("wb") as log:
+            process = psutil.Popen(
+                [*map(str, command or LAUNCHER), "--port", str(port)],
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                cwd=cwd or folder,
+                env=os.environ | (environment or {}),
+            )
+        server = Server(f"http://localhost:{port}/{path}", process, log_file)
+        try:
+            deadline = time.monotonic() + PATIENCE_MS / 1e3
+            while f":{port}/" not in server.log:
+                assert process.poll() is None and time.monotonic() < deadline, server.log
+                time.sleep(0.1)
+            yield server
+        finally:
+            with contextlib.suppress(psutil.Error):
+                for each in [*process.children(recursive=True), process]:
+                    each.kill()
+            process.wait()
+
+
+@contextlib.contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=installed_browser())
+
+
+class Visitor:
+    """One tab. It notes every script error, and every request that leaves the machine."""
+
+    def __init__(self, context, url):
+        self.url, self.page, self.problems = url, context.new_page(), []
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("request", self._note_request)
+
+    def _note_request(self, request):
+        if not request.url.startswith(("http://localhost:", "blob:", "data:", "file:")):
+            self.problems.append(f"request to {request.url}")
+
+    def open(self, query=""):
+        self.page.goto(query if query.startswith("http") else self.url + query)
+        expect(self.figure("η")).to_contain_text("0")
+        return self
+
+    def figure(self, label):
+        return self.page.locator(f'[data-figure="{label}"] b')
+
+    def button(self, label):
+        return self.page.get_by_role("button", name=label, exact=True)
+
+    def tab(self, name):
+        self.page.get_by_role("tab", name=name).click()
+
+    def field(self, label):
+        return self.page.get_by_label(f"{label} value", exact=True)
+
+    def type(self, label, value):
+        self.field(label).fill(str(value))
+        self.field(label).press("Enter")
+
+    def says(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def settles_on(self, text):
+        """Wait until this is in the link, which is drawn in one batch with the plots."""
+        self.page.wait_for_function("(text) => (location.search + '&').includes(text + '&')", arg=text)
+
+    def run(self, label):
+        self.button(label).click()
+        self.button("Cancel").wait_for()
+        self.button(label).wait_for()
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            button.click()
+        return Path(download.value.path()).read_text("utf-8")
+
+    def upload(self, label, name, content):
+        self.page.get_by_label(label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
+
+    def data(self, layer):
+        """The columns that the browser holds for ``chart.layer``."""
+        script = """(name) => Object.fromEntries(Object.entries(
+            Bokeh.documents[0].get_model_by_name(name).data_source.data).map(([key, v]) => [key, Array.from(v)]))"""
+        return self.page.evaluate(script, layer)
+
+    def filled(self, layer):
+        script = (
+            "(name) => Object.values(Bokeh.documents[0].get_model_by_name(name)?.data_source.data ?? {})[0]?.length"
+        )
+        self.page.wait_for_function(script, arg=layer)
+        return self.data(layer)
+
+    def point_at(self, chart, x, y=None):
+        """Where a point of a chart is on the screen; by default at half height."""
+        script = """([name, x, y]) => {
+            const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))
+            view.el.scrollIntoView({block: "nearest"})
+            const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame
+            const down = y === null ? frame.bbox.vcenter : frame.y_scale.compute(y)
+            return [box.left + frame.x_scale.compute(x), box.top + down]
+        }"""
+        return self.page.evaluate(script, [chart, x, y])
