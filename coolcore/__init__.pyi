@@ -3,12 +3,16 @@ from .base.errors import InputError as InputError
 from .cooling.analytic import analytic as analytic
 from .cooling.crystal_evolution import cool_crystal as cool_crystal
 from .cooling.distribution import evolve_distribution as evolve_distribution
+from .cooling.effective import effective_rate as effective_rate
 from .cooling.evolution import cool as cool
 from .cooling.evolution import recooling_times as recooling_times
+from .cooling.free_motion import free_motion as free_motion
 from .cooling.modes import cooling_band as cooling_band
 from .cooling.modes import modes as modes
 from .cooling.moments import moment_rates as moment_rates
 from .cooling.multimode import multimode as multimode
+from .cooling.quantum.evolution import quantum as quantum
+from .cooling.quantum.window import quantum_rate as quantum_rate
 from .cooling.rate import capture_range as capture_range
 from .cooling.rate import cooling_rate as cooling_rate
 from .cooling.sampled_spectrum import sampled_spectrum as sampled_spectrum
@@ -21,6 +25,10 @@ from .lab.scans.cooling import read_cooling_data as read_cooling_data
 from .lab.scans.scan import Scan as Scan
 from .lab.scans.scan import example_scan as example_scan
 from .lab.scans.scan import read_scan as read_scan
+from .lab.sweeps import sweep as sweep
+from .lab.tuning.optimiser import optimize as optimize
+from .lab.tuning.schedule import schedule as schedule
+from .plots.dispatch import plot as plot
 from .setups.files import load_setup as load_setup
 from .setups.files import presets as presets
 from .setups.files import save_setup as save_setup

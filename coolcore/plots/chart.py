@@ -7,7 +7,7 @@ from typing import Any, Literal
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import HoverTool, Text
+from bokeh.models import ColorBar, HoverTool, PrintfTickFormatter, Text
 from numpy.typing import ArrayLike
 
 from coolcore.base.arrays import Floats
@@ -103,6 +103,9 @@ def _tidy(plot: Any, _: Any) -> None:
         grid.update(grid_line_color=NEUTRAL, grid_line_alpha=0.16)
     for text in figure.select(Text):
         text.update(x_offset=-2 if text.angle else 0)
+    for bar in figure.select(ColorBar):
+        bar.update(width=12, background_fill_color=None, formatter=PrintfTickFormatter(format="%.3g"))
+        bar.color_mapper.nan_color = f"{NEUTRAL}44"
     for hover in figure.select(HoverTool):
         hover.visible = False
 
@@ -130,14 +133,15 @@ class Chart:
 
     def _element(self, layer: Layer, columns: Columns) -> Any:
         colored = {"color": layer.color, "alpha": layer.alpha}
-        kind, options = {
+        kinds: dict[Kind, tuple[Any, dict[str, Any]]] = {
             "line": (hv.Curve, {**colored, "line_dash": layer.dash, "line_width": layer.size}),
             "points": (hv.Points, {**colored, "size": layer.size}),
             "labels": (hv.Labels, {"text_color": layer.color, "text_font_size": "11px"}),
             "band": (hv.Area, {**colored, "line_alpha": 0}),
             "boxes": (hv.Rectangles, {**colored, "line_alpha": 0}),
             "cells": (hv.Rectangles, {"color": "value", "line_width": 0, "colorbar": True, "logz": True}),
-        }[layer.kind]
+        }
+        kind, options = kinds[layer.kind]
         keys = {"line": 1, "band": 1, "points": 2, "labels": 2}.get(layer.kind, 4)
         names = list(layer.columns)
         element = kind({name: columns[name] for name in names}, names[:keys], names[keys:], label=layer.label)

@@ -30,8 +30,8 @@ ZERO = Layer("zero", color=NEUTRAL, size=1)
 POINT = Layer("point", "points", size=11, style=(("line_color", "white"),))
 HEATS = Layer("heating", "boxes", HEATING, "heating", alpha=0.16)
 CAPTURE = Layer("capture", color=HEATING, dash="dashed", size=1.5)
-_UPRIGHT_TEXT = (("angle", 90), ("text_align", "right"), ("text_baseline", "bottom"))
-CAPTURE_LABEL = Layer("capture_label", "labels", HEATING, style=_UPRIGHT_TEXT)
+UPRIGHT_TEXT = (("angle", 90), ("text_align", "right"), ("text_baseline", "bottom"))
+CAPTURE_LABEL = Layer("capture_label", "labels", HEATING, style=UPRIGHT_TEXT)
 
 SPECTRUM = Chart(
     "spectrum",
@@ -43,7 +43,7 @@ SPECTRUM = Chart(
     (
         PINNED,
         Layer("dips", color=NEUTRAL, dash="dotted", size=1),
-        Layer("dip_labels", "labels", NEUTRAL, style=_UPRIGHT_TEXT),
+        Layer("dip_labels", "labels", NEUTRAL, style=UPRIGHT_TEXT),
         Layer("curve", hover="vline"),
         Layer("errors", size=1),
         Layer("sampled", "points", size=5, hover="mouse", style=(("fill_alpha", 0),)),
@@ -53,7 +53,7 @@ SPECTRUM = Chart(
 RATE_CHART = Chart(
     "rate",
     "Cooling rate",
-    "W(n) = −(dn/dt)/n, on a scale that is logarithmic either side of zero. Below zero the light heats. Click to set n₀.",
+    "W(n) = −(dn/dt)/n, on a scale that is logarithmic either side of zero. Below zero it heats. Click to set n₀.",
     N,
     RATE,
     (
@@ -112,7 +112,7 @@ ANALYTIC = Chart(
         CAPTURE,
         CAPTURE_LABEL,
         Layer("estimate", color=CLOSED_FORM, dash="dashed", size=1.5),
-        Layer("estimate_label", "labels", CLOSED_FORM, style=_UPRIGHT_TEXT),
+        Layer("estimate_label", "labels", CLOSED_FORM, style=UPRIGHT_TEXT),
         _formula("low", "low", "dotted"),
         _formula("high", "high", "dotdash"),
         _formula("rational", "rational", "solid"),

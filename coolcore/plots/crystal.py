@@ -5,6 +5,7 @@ import numpy as np
 from coolcore.cooling.crystal_evolution import CrystalCooling
 from coolcore.cooling.distribution import Distribution
 from coolcore.cooling.modes import CoolingBand, Modes
+from coolcore.cooling.moments import MomentRates
 from coolcore.cooling.multimode import Multimode
 from coolcore.cooling.temperature_scan import RatesAgainstTemperature
 from coolcore.plots.axes import linear_range, log_range
@@ -48,6 +49,26 @@ MODE_RATES = Chart(
         _ABOVE,
     ),
 )
+MODES = Chart(
+    "modes",
+    "Modes",
+    "Each mode's Lamb-Dicke rate, at its frequency.",
+    BAND.x,
+    RATE,
+    (
+        Layer("stems", color=LAMB_DICKE, size=1),
+        Layer("modes", "points", LAMB_DICKE, size=7, hover="mouse", extra=_NAMED),
+        _ABOVE,
+    ),
+)
+MOMENTS = Chart(
+    "moments",
+    "Rates of the moments",
+    "How fast each mode's moment changes.",
+    MODE_RATES.x,
+    Axis("Rate of the moment", "1/ms"),
+    (Layer("errors", size=1.2), Layer("rates", "points", size=8, hover="mouse", extra=_NAMED), _ABOVE),
+)
 
 
 def temperature_chart(axis: str) -> Chart:
@@ -71,7 +92,7 @@ def temperature_chart(axis: str) -> Chart:
 CRYSTAL_EVOLUTION = Chart(
     "crystal_evolution",
     "Every mode in time",
-    "Mean phonon numbers with heating. Each mode is taken to stay thermal and independent, and its rate follows the others.",
+    "Mean phonon numbers, with heating. Each mode is taken to stay thermal, and its rate follows the others.",
     Axis("Time", "ms", log=True),
     N,
     tuple(
@@ -82,7 +103,7 @@ CRYSTAL_EVOLUTION = Chart(
 DISTRIBUTION = Chart(
     "distribution",
     "The selected mode's distribution",
-    "A thermal ensemble as it cools, with the other modes at rest. What starts beyond the capture range is never recooled.",
+    "A thermal ensemble as it cools, with the other modes at rest. Beyond the capture range it is never recooled.",
     N,
     Axis("Share in each bin"),
     (
@@ -173,7 +194,7 @@ def crystal_evolution_frame(result: CrystalCooling) -> Frame:
 def distribution_frame(result: Distribution) -> Frame:
     # The first bin holds everything below it, and would dwarf the rest.
     n, shares = np.sqrt(result.n_edges[1:] * result.n_edges[:-1])[1:], result.probability[:, 1:]
-    later = sorted({len(shares) * part // 6 for part in (1, 2, 4)} - {0})
+    later = sorted({(len(shares) - 1) * part // 3 for part in (1, 2, 3)} - {0})
     times = [duration(float(time)) for time in result.time_ms]
     span = linear_range(1.15 * shares[[0, *later]])
     layers = {
@@ -187,3 +208,22 @@ def distribution_frame(result: Distribution) -> Frame:
     table = {"n_from": result.n_edges[:-1], "n_to": result.n_edges[1:]}
     table |= {f"share_at_{time:.6g}_ms": row for time, row in zip(result.time_ms, result.probability, strict=True)}
     return Frame(layers, log_range(n, 1.5 * (result.capture_range or 0)), span, table)
+
+
+def modes_frame(result: Modes) -> Frame:
+    """A bare crystal has no rates, so its modes sit on zero."""
+    x, names = result.frequency_mhz, list(result.mode)
+    y = 0 * x if result.lamb_dicke_rate_per_ms is None else result.lamb_dicke_rate_per_ms
+    layers = {"stems": uprights(x, 0, y), "modes": xy(x, y, text=names), "labels": xy(x, y, text=names)}
+    return Frame(layers, linear_range(x), linear_range(1.1 * y))
+
+
+def moments_frame(result: MomentRates) -> Frame:
+    y, error, names = result.moment_rate_per_ms, result.moment_rate_error_per_ms, list(result.mode)
+    x = np.arange(1.0, len(y) + 1)
+    layers = {
+        "errors": uprights(x, y - error, y + error),
+        "rates": xy(x, y, text=names),
+        "labels": xy(x, y + error, text=names),
+    }
+    return Frame(layers, (0.3, len(x) + 0.7), linear_range(y - error, y + error))

@@ -39,9 +39,9 @@ def level_diagram(setup: Setup) -> str:
 
     pair, parts = nearest_lambda(setup), []
     bold = set(zip(pair.beams, (pair.upper,) * 2, pair.lower, strict=True)) if pair else set()
-    for beam, e, g in np.argwhere(model.couplings).tolist():
-        look = 'stroke-width="3"' if (beam, e, g) in bold or not pair else 'stroke-width="1.3"'
-        parts.append(_line(x[g], y[g], x[e], y[e], BEAM, f'{look} stroke-dasharray="{_DASHES[beam % 4]}"'))
+    for index, e, g in np.argwhere(model.couplings).tolist():
+        look = 'stroke-width="3"' if (index, e, g) in bold or not pair else 'stroke-width="1.3"'
+        parts.append(_line(x[g], y[g], x[e], y[e], BEAM, f'{look} stroke-dasharray="{_DASHES[index % 4]}"'))
     for index, state in enumerate(states):
         radius = 13 * math.sqrt(populations[index])
         parts.append(_line(x[index] - _HALF, y[index], x[index] + _HALF, y[index], "currentColor", 'stroke-width="2"'))

@@ -15,6 +15,7 @@ from bokeh.models import ColorBar, FixedTicker, Plot
 
 from coolcore.plots.axes import Range, log_range
 from coolcore.plots.chart import Chart, Columns, Frame, Layer, plain_label
+from coolcore.plots.style import NEUTRAL
 
 
 @functools.cache
@@ -32,7 +33,10 @@ def _rendered(chart: Chart) -> Any:
         )
         renderer.data_source.data = _source_data(layer, None)
     figure.center = [model for model in figure.center if type(model).__name__ != "Legend"]
-    figure.update(name=chart.name, title=None, min_border_left=58, min_border_top=6, toolbar_inner=True)
+    figure.update(name=chart.name, title=None, min_border_left=58, min_border_top=6)
+    figure.update(
+        background_fill_color=None, border_fill_color=None, outline_line_color=NEUTRAL, outline_line_alpha=0.4
+    )
     return figure
 
 
@@ -46,13 +50,13 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
         return {key: _copy(item, copies) for key, item in value.items()}
     if isinstance(value, list):
         return [_copy(item, copies) for item in value]
-    if dataclasses.is_dataclass(value) and isinstance(getattr(value, "transform", None), Model):
-        return dataclasses.replace(value, transform=_copy(value.transform, copies))  # type: ignore[type-var, attr-defined]
+    if isinstance(getattr(value, "transform", None), Model):
+        return dataclasses.replace(value, transform=_copy(value.transform, copies))
     return value
 
 
 def _source_data(layer: Layer, columns: Columns | None) -> Columns:
-    data = {name: columns[name] if columns else [] for name in layer.columns}
+    data: Columns = {name: columns[name] if columns else [] for name in layer.columns}
     if layer.kind == "band":
         return {"x": np.append(data["x"], data["x"][::-1]), "y": np.append(data["y"], data["y2"][::-1])}
     return data | {"color": data["value"]} if layer.kind == "cells" else data

@@ -52,7 +52,7 @@ class Knob:
     def name(self) -> str:
         """As it reads away from its group's heading."""
         beam = self.group.removeprefix("Beam ")
-        return self.label if beam == self.group else f"{beam} {self.label[0].lower()}{self.label[1:]}"
+        return self.label if beam == self.group else f"{beam} {self.label.lower().replace('rabi', 'Rabi')}"
 
     def value(self, inputs: Inputs) -> float:
         path = self.paths[0]

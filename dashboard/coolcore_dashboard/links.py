@@ -16,7 +16,7 @@ from coolcore.base.errors import InputError, quoted
 from coolcore.setups.files import load_preset, presets, setup_from_toml, setup_to_toml
 from coolcore.setups.paths import tunable_values, with_values
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state import DEFAULT_PRESET, Inputs, check_solvable
+from coolcore_dashboard.state import DEFAULT_PRESET, Inputs
 
 MAX_UNPACKED_BYTES = 50_000
 _MOST_VALUES = 200
@@ -84,9 +84,7 @@ def _changed(inputs: Inputs, values: Mapping[str, str]) -> Inputs:
             numbers[key] = float(values[key])
         except ValueError:
             raise InputError(f"{key} must be a number, not {quoted(values[key])}.") from None
-    changed = inputs.changed({**values, **numbers})
-    check_solvable(changed.setup)
-    return changed
+    return inputs.changed({**values, **numbers})
 
 
 def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple[Inputs, list[str]]:
@@ -101,7 +99,7 @@ def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple
         problems.append(str(error))
     values = dict([(key, value) for key, value in query.items() if key not in _NOT_PATHS][:_MOST_VALUES])
     try:
-        # Together first, since some values hold only in company, as the three trap frequencies do.
+        # Together first, since some values hold only in company, as a mode's frequency and η do.
         inputs = _changed(inputs, values) if values else inputs
     except InputError:
         for key, value in values.items():

@@ -7,14 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 import threadpoolctl
-from panel.util import edit_readonly
 
 from coolcore.base.errors import InputError, suggest
 from coolcore.plots.live import LivePlot
-from coolcore.plots.style import SEMICLASSICAL
 from coolcore.setups.files import MAX_FILE_BYTES, setup_from_toml, setup_to_toml
 from coolcore.setups.schema import Setup
 from coolcore_dashboard import links
@@ -26,6 +23,7 @@ from coolcore_dashboard.limits import ALONE, Limits
 from coolcore_dashboard.live import LiveLoop
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.report import report
+from coolcore_dashboard.shell import shell, tab_menu
 from coolcore_dashboard.state import Inputs, State
 from coolcore_dashboard.tabs import TABS, tab_class
 from coolcore_dashboard.tabs.base import Tab
@@ -35,18 +33,10 @@ from coolcore_dashboard.widgets.buttons import Action, CopyLink, Download, Uploa
 from coolcore_dashboard.widgets.layout import row, stack
 from coolcore_dashboard.widgets.markup import Markup, notice, notices
 
-pn.extension(
-    "mathjax",
-    disconnect_notification="The server has stopped. Start it again and reload: your setup is in the address.",
-    notifications=True,
-)
-pn.config.respect_explicit_sizing = True
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
 LOADING = "Loading the solver. The first start on a computer compiles it, which takes up to 20 s."
 _solver_ready = threading.Event()
-_THEME = {"palette": {"primary": {"main": SEMICLASSICAL}}, "typography": {"fontSize": 13}}
-_PAGE_STYLE = {"& .MuiToolbar-root": {"minHeight": "46px !important"}}
 
 
 @dataclass(frozen=True)
@@ -87,7 +77,7 @@ class Dashboard:
         self._readout: Readout | None = None
         self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
         self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(height=40, name="notices")
-        self._menu = pmui.TabMenu(items=list(TABS), active=TABS.index(self.state.tab), margin=0, variant="scrollable", sizing_mode="stretch_width", sx={"minHeight": 34, "& .MuiTab-root": {"minHeight": 34, "padding": "4px 14px", "minWidth": 0, "textTransform": "none", "fontSize": 14}, "& .MuiTab-root.Mui-selected": {"color": "text.primary", "fontWeight": 700}}, name="tabs")  # fmt: skip
+        self._menu = tab_menu(TABS, self.state.tab)
         self._holders = {name: stack(visible=False) for name in TABS}
         self._undo = Action(
             "Undo",
@@ -103,7 +93,7 @@ class Dashboard:
             "Report", "coolcore-report.html", self.report, "One HTML file for the lab book.", look="bar", disabled=True
         )
         self._loop = LiveLoop(visit, self._prepare, self._draw)
-        visit.refresh = self._loop.request
+        visit.refresh = self._refresh
 
         self._menu.param.watch(lambda event: setattr(self.state, "tab", TABS[event.new]), "active")
         self.state.param.watch(self._open_tab, "tab")
@@ -127,22 +117,9 @@ class Dashboard:
             "Save setup", "setup.toml", lambda: setup_to_toml(state.setup), "Download the setup as TOML.", look="bar"
         )
         styles = {"padding": "8px 12px 0", "container-type": "inline-size"}
-        page = pmui.Page(
-            title="coolcore",
-            site_url="",
-            header=[row(pn.layout.HSpacer(), self._undo, opener, saver, self._link, self._report)],
-            sidebar=[Controls(state)],
-            main=[stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4, styles=styles)],
-            sidebar_width=290,
-            sidebar_resizable=False,
-            busy_indicator=None,
-            theme_config=_THEME,
-            sx=_PAGE_STYLE,
-        )
-        # It follows a flag that the whole process shares, through which each visitor would slow the rest.
-        with edit_readonly(page):
-            page.busy = False
-        return page
+        header = row(pn.layout.HSpacer(), self._undo, opener, saver, self._link, self._report)
+        main = stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4, styles=styles)
+        return shell(header, Controls(state), main)
 
     def _open_setup(self, name: str, content: bytes) -> None:
         try:
@@ -161,6 +138,10 @@ class Dashboard:
             self.state.lesson = None
         self._menu.active = TABS.index(name)
         self._loop.request()
+
+    def _refresh(self) -> None:
+        if self.state.tab in self._tabs:  # a tab that is still being built is solved once it is done
+            self._loop.request()
 
     def _prepare(self, rough: bool) -> Callable[[], _Solved]:
         tab = self._tabs[self.state.tab]

@@ -71,8 +71,8 @@ def _lesson(forms: Analytic, capture: float | None) -> str:
     if not (estimate and capture):
         return "There is no capture range here to hold the estimate against."
     text = (
-        f"The formula puts the capture range at {number(estimate)}, which is {number(estimate / capture, 2)} times the "
-        f"true {number(capture)}. Even for an ideal three-level system it is about twice too high, since it keeps one harmonic."
+        f"The formula puts the capture range at {number(estimate)}, {number(estimate / capture, 2)} times the true "
+        f"{number(capture)}. It keeps one harmonic, so even for an ideal three-level system it is about twice too high."
     )
     more = f" This setup also breaks {failing} of its {len(forms.reduction.assumptions)} assumptions, listed below."
     return f"{text}{more if failing else ''} Use the formulas for trends, and the exact curve for numbers."
@@ -86,6 +86,7 @@ def _reduction(forms: Analytic) -> str:
         for state, beam, delta, rabi in legs
     ]
     rows.append(("Equal legs", number(system.detuning_mhz, 4), number(system.rabi_mhz)))
+    gamma, omega = number(system.linewidth_mhz), number(system.frequency_mhz, 4)
     ions = f", for each of {number(system.ions)} ions" if system.ions > 1.001 else ""
     checks = [("✓" if check.holds else "✗ fails", check.name, check.finding) for check in system.assumptions]
     return (
@@ -96,7 +97,7 @@ def _reduction(forms: Analytic) -> str:
         + table(("Leg", "Δ (MHz)", "Ω (MHz)"), rows)
         + tag(
             "p",
-            f"Γ = {number(system.linewidth_mhz)} MHz, ω = {number(system.frequency_mhz, 4)} MHz, η = {number(system.eta)}{ions}",
+            f"Γ = {gamma} MHz, ω = {omega} MHz, η = {number(system.eta)}{ions}",
         )
         + table(("", "The formulas assume", "Here"), checks)
     )
@@ -155,7 +156,9 @@ class AnalyticTab(Tab):
         try:
             effective = effective_rate(readout.setup, n[:: 1 + len(n) // 80], q_max=settings)
             parts = plots.effective_frame(effective, np.interp(effective.n, n, exact))
-            notes = notices(warning for warning in effective.warnings if warning not in readout.warnings)
+            notes = notices(
+                warning for warning in effective.warnings if "assumes" not in warning
+            )  # the table has those
         except InputError as error:
             notes = notice(str(error))
         frame = replace(plots.analytic_frame(forms, readout.capture_range), x_range=(readout.n_range[0], top))

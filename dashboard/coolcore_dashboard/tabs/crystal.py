@@ -95,7 +95,7 @@ class CrystalTab(Tab):
         doc="Of every mode, as after Doppler cooling: n̄ = kT/ħω.",
     )
     motion = param.Selector(
-        {"all thermal": "thermal", "all coherent": "pac", "one at a time": "single"},
+        objects={"all thermal": "thermal", "all coherent": "pac", "one at a time": "single"},
         label="Modes are",
         doc="The three motional states of the paper's Fig. 5.",
     )
@@ -212,7 +212,8 @@ class CrystalTab(Tab):
         lost = f"At {number(settings)} mK, {readout.motion.names[0]} has n̄ = {number(mean)}"
         if capture is not None:
             share = 100 * math.exp(-capture / mean) if mean else 100.0 * (not capture)
-            lost += f", and {number(share) if share > 1e-9 else 'under 1e−9'} % of a thermal ensemble lies beyond the capture range, never to be recooled"
+            amount = f"{number(share)} %" if share > 1e-6 else "less than a millionth of a per cent"
+            lost += f". Beyond the capture range, and never recooled, is {amount} of a thermal ensemble"
         band = plots.band_frame(cooling_band(setup), found, setup.mode.name)
         return _Content(found, mode_table(setup, found), band, notice(lost + ".", "info"))
 

@@ -181,7 +181,6 @@ class FitTab(Tab):
         decay = Importer(
             visit, "Drop measured n̄ against time", "cooling", _TIMES, cooling_data_from_table, self._take_decay
         )
-        columns = {"columns": "350px minmax(0, 1fr)", "narrow": "minmax(0, 1fr)"}
         self.view = stack(
             grid(
                 stack(self._importer, example, self._beam, self.dial("temperature_mk", "mK"), self._vary, self._runner),
@@ -190,7 +189,7 @@ class FitTab(Tab):
                     self._summary,
                     grid(self._rate, self._recooling, columns="1fr 1fr", below=900),
                 ),
-                **columns,
+                columns="350px minmax(0, 1fr)",
             ),
             grid(
                 stack(
@@ -205,7 +204,7 @@ class FitTab(Tab):
                     self._decay_summary,
                 ),
                 self._decay,
-                **columns,
+                columns="350px minmax(0, 1fr)",
             ),
         )
 

@@ -43,7 +43,8 @@ def _view(name: str, readout: Readout) -> Frame | str:
     setup, n0 = readout.setup, readout.inputs.n0
     if name in _PICTURES:
         picture = level_diagram(setup) if name == "levels" else period_animation(one_period(setup, n0))
-        return f'<div class="caption">{heading(*_PICTURES[name])}</div><div style="height:calc(100% - 22px)">{picture}</div>'
+        title = tag("div", Raw(heading(*_PICTURES[name])), "caption")
+        return f'{title}<div style="height:calc(100% - 22px)">{picture}</div>'
     if name == "band":
         return crystal_plots.band_frame(cooling_band(setup), modes(setup), setup.mode.name)
     if name == "mode_rates":
@@ -142,7 +143,7 @@ class LearnTab(Tab):
         choices = "".join(
             pick_button(str(index), text, index == self._guess) for index, text in enumerate(lesson.choices)
         )
-        parts = [
+        parts: list[str] = [
             tag("h2", lesson.title),
             tag("p", lesson.introduction),
             tag("h3", "Predict"),

@@ -1,21 +1,20 @@
 """What the widgets share: one script, one style sheet and one layout default."""
 
 from importlib import resources
-from typing import Any, ClassVar
+from typing import Any
 
 import param
 from panel.custom import JSComponent
 
 LOOK = resources.files(__package__).joinpath("look.css").read_text("utf-8")
-_SCRIPT = resources.files(__package__).joinpath("widgets.js").read_text("utf-8")
+SCRIPT = resources.files(__package__).joinpath("widgets.js").read_text("utf-8")
 
 
 class Widget(JSComponent):
     kind = param.String(doc="The function of widgets.js that draws it.")
     margin = param.Parameter(default=0)
 
-    _esm = _SCRIPT
-    _stylesheets: ClassVar[list[str]] = [LOOK]
+    _esm = "export const render = (context) => globalThis.coolcoreWidget(context)"
     # Panel would sit on each change for 50 ms. The script paces a drag already.
     _debounce = 0
 

@@ -74,7 +74,8 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]], picks: Ite
 
 def _key(layer: Layer) -> str:
     if layer.kind == "line":
-        mark = f'<path d="M0 5H18" stroke="{layer.color}" stroke-width="2.2" stroke-dasharray="{_DASHES.get(layer.dash, "")}"/>'
+        dashes = _DASHES.get(layer.dash, "")
+        mark = f'<path d="M0 5H18" stroke="{layer.color}" stroke-width="2.2" stroke-dasharray="{dashes}"/>'
     elif layer.kind == "points":
         mark = f'<circle cx="9" cy="5" r="4" fill="{layer.color}"/>'
     else:

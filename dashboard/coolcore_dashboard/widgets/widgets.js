@@ -1,4 +1,4 @@
-// One module for every widget: `model.kind` picks the function that draws it.
+// Every widget: `model.kind` picks the function that draws it. The page supplies LOOK, the text of look.css.
 
 const SEND_EVERY_MS = 50
 const LOG_STEPS = 400
@@ -121,6 +121,16 @@ function ticks(model) {
   return box
 }
 
+function span(model) {
+  const tick = name(make("input", {type: "checkbox"}), model, `Vary ${model.label}`)
+  const [low, high] = ["from", "to"].map((end) => name(make("input", {type: "text", inputMode: "decimal"}), model, `${model.label} ${end}`))
+  const unit = make("span", {className: "unit"}, model.unit)
+  const box = make("div", {className: "knob limits"}, make("label", {}, tick, explained(model)), low, "to", high, unit)
+  box.addEventListener("change", () => { model.value = [tick.checked, low.value, high.value] })
+  follow(model, ["value"], () => { [tick.checked, low.value, high.value] = model.value })
+  return box
+}
+
 function button(model) {
   const element = make("button", {type: "button", className: model.look, title: model.description})
   follow(model, ["label", "disabled"], () => Object.assign(element, {textContent: model.label, disabled: model.disabled}))
@@ -215,6 +225,13 @@ function markup(model) {
   return element
 }
 
-export function render({model}) {
-  return {dial, choice, entry, ticks, action, link, upload, markup}[model.kind](model)
+const sheet = new CSSStyleSheet()
+sheet.replaceSync(LOOK)
+
+function render({model, view}) {
+  view.shadow_el.adoptedStyleSheets = [sheet]
+  // CSS alone places a widget and the rows and columns round it. Left to itself, Bokeh would lay out
+  // every plot on the page again each time that one of them changed size. Plots watch their own.
+  for (let box = view; box === view || /Column|Row/.test(box?.model.type); box = box.parent) box.after_resize = () => {}
+  return {dial, choice, entry, ticks, span, action, link, upload, markup}[model.kind](model)
 }

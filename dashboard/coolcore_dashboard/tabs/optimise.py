@@ -1,0 +1,298 @@
+"""What to set: a map to click on, the optimiser, and a schedule of stages."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import param
+
+from coolcore.base.errors import InputError
+from coolcore.lab.headline import FIGURES
+from coolcore.lab.sweeps import sweep
+from coolcore.lab.tuning.objectives import OBJECTIVES
+from coolcore.lab.tuning.optimiser import Optimum, optimize
+from coolcore.lab.tuning.schedule import Schedule, schedule
+from coolcore.plots import tuning as plots
+from coolcore.plots.chart import Axis, Frame, xy
+from coolcore.plots.style import duration, number
+from coolcore.setups.paths import get_number, with_values
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.limits import MAX_N0, MAX_TEMPERATURE_MK
+from coolcore_dashboard.readout import Readout
+from coolcore_dashboard.state import Inputs
+from coolcore_dashboard.tabs.base import Section, Tab, section_of
+from coolcore_dashboard.visit import Visit
+from coolcore_dashboard.widgets.bounds import Bounds
+from coolcore_dashboard.widgets.buttons import Action, Download
+from coolcore_dashboard.widgets.card import Card
+from coolcore_dashboard.widgets.inputs import Choice, Entry
+from coolcore_dashboard.widgets.layout import grid, stack
+from coolcore_dashboard.widgets.markup import Markup, heading, notice, table, tag
+from coolcore_dashboard.widgets.runner import Runner
+
+_MAPPED = {figure.label: name for name, figure in FIGURES.items() if "error" not in name}
+_GOALS = {
+    "shortest recooling from n₀": "recool_time",
+    "fastest slowest mode": "slowest_mode",
+    "largest capture range": "capture_range",
+    "lowest steady-state n": "steady_state_n",
+}
+
+
+def _figure_label(name: str) -> str:
+    return str(Axis(FIGURES[name].label, FIGURES[name].unit))
+
+
+def _comparison(result: Optimum, labels: dict[str, str]) -> str:
+    objective = OBJECTIVES[result.objective]
+    keys = {name: name for name in ("recool_time_ms", "steady_state_n", "capture_range")} | {
+        objective: "objective_value"
+    }
+    figures = [
+        (_figure_label(name), number(result.before.get(key)), number(getattr(result, key)), "")
+        for name, key in keys.items()
+    ]
+    values = []
+    for path, value in result.values.items():
+        drift, worst = result.drift.get(path), ""
+        if drift:
+            aim, floor = (number(drift[key], none="lost") for key in ("objective_value", "steady_state_n"))
+            worst = f"±{number(drift['step'], 2)}: {aim}, n {floor}"
+        values.append((labels.get(path, path), number(result.start_values[path], 5), number(value, 5), worst))
+    return table(("", "Before", "After", "Aim and steady n after a drift"), figures + values)
+
+
+def _stages(result: Schedule, labels: dict[str, str]) -> str:
+    fixed = duration(result.fixed_recool_time_ms, "none that gets there")
+    gain = f" That is {number(result.speedup)} times faster." if result.speedup else ""
+    text = f"From n = {number(result.n0)} to 1 in {duration(result.recool_time_ms)}. Best fixed: {fixed}.{gain}"
+    rows = [("Duration", *(duration(float(time)) for time in result.duration_ms), fixed)]
+    rows += [
+        (labels.get(path, path), *(number(value, 5) for value in values), number(result.fixed_values[path], 5))
+        for path, values in result.values.items()
+    ]
+    return notice(text, "info") + table(("Stage", *result.stage, "fixed"), rows)
+
+
+class OptimiseTab(Tab):
+    figure = param.Selector(objects=_MAPPED, label="Show", doc="The figure that the map's colour gives.")
+    points = param.Selector(
+        objects={"17 × 17": "17", "33 × 33": "33", "65 × 65": "65"},
+        default="33",
+        label="Grid",
+        doc="How many points the map has.",
+    )
+    objective = param.Selector(objects=_GOALS, label="Aim for the", doc="What the optimiser improves.")
+    max_steady_n = param.Number(
+        0.5,
+        bounds=(0, 1e6),
+        softbounds=(0, 3),
+        step=0.01,
+        label="Steady-state n at most",
+        doc="For the optimiser and for a schedule's last stage. 0 sets no limit.",
+    )
+    min_capture_range = param.Number(
+        0.0,
+        bounds=(0, MAX_N0),
+        softbounds=(0, 2e4),
+        step=100,
+        label="Capture range at least",
+        doc="For the optimiser. 0 sets no limit.",
+    )
+    temperature_mk = param.Number(
+        0.5,
+        bounds=(0, MAX_TEMPERATURE_MK),
+        softbounds=(0, 5),
+        step=0.05,
+        label="Temperature",
+        doc="For the thermal rates and the slowest mode.",
+    )
+    modes = param.String(label="Of modes", doc="Names such as z1 z2. Empty means all that the beams touch.")
+    stages = param.Number(3, bounds=(2, 5), step=1, label="Stages", doc="How many settings follow one another.")
+    start_n = param.Number(
+        2000.0, bounds=(2, MAX_N0), label="Schedule from n", doc="How hot the ion is that the schedule must catch."
+    )
+
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit)
+        self._bounds = Bounds(visit.refresh)
+        self._axes = [
+            Choice(label=name, description=f"The setting along the map's {name} axis, between its bounds.").on_change(
+                lambda _: visit.refresh()
+            )
+            for name in "xy"
+        ]
+        self._map, self._course = Card(plots.MAP, self._tap), Card(plots.SCHEDULE)
+        self._mapped: tuple[Frame, tuple[str, ...]] | None = None
+        self._legend, self._table, self._stages = Markup(), Markup(name="optimum"), Markup(name="stages")
+        self._apply = Action(
+            "Apply",
+            lambda: self.state.apply(self._optimiser.result.values),
+            "Move the sliders to the optimum.",
+            disabled=True,
+        )
+        undo = Action("Undo apply", self.state.undo, "Put the sliders back.")
+        self._export = Download(
+            "Sequencer table",
+            "schedule.csv",
+            lambda: self._planner.result.to_csv(),
+            "One row a stage, as CSV.",
+            disabled=True,
+        )
+        self._mapper = Runner(
+            visit,
+            "Draw the map",
+            "Work out the figure over the two settings.",
+            self._map_task,
+            self._draw_map,
+            cards=[self._map],
+        )
+        self._optimiser = Runner(
+            visit,
+            "Optimise",
+            "Search the ticked settings within their bounds.",
+            self._optimise_task,
+            self._draw_optimum,
+            key=lambda: self._key(self._optimise_task),
+            beside=[self._apply, undo],
+        )
+        self._planner = Runner(
+            visit,
+            "Plan a schedule",
+            "Find stages that catch a hot ion and finish cold.",
+            self._schedule_task,
+            self._draw_schedule,
+            key=lambda: self._key(self._schedule_task),
+            cards=[self._course],
+            beside=[self._export],
+        )
+        self.runners = [self._mapper, self._optimiser, self._planner]
+        self._undo, self._modes, self._temperature = (
+            undo,
+            Entry.from_param(self.param.modes),
+            self.dial("temperature_mk", "mK"),
+        )
+        left = stack(
+            Markup(
+                heading(
+                    "Bounds",
+                    "The optimiser and the schedule vary what is ticked. The map takes its ranges from here too.",
+                )
+            ),
+            self._bounds,
+            self.dial("max_steady_n"),
+            self.dial("min_capture_range"),
+            self.choice("objective"),
+            self._modes,
+            self._temperature,
+            self._optimiser,
+            self._table,
+        )
+        right = stack(
+            grid(*self._axes, self.choice("figure"), self.choice("points"), columns="1fr 1fr", narrow="1fr 1fr"),
+            self._mapper,
+            self._map,
+            self._legend,
+        )
+        plan = stack(self.dial("stages"), self.dial("start_n", log=True), self._planner, self._stages)
+        halves = functools.partial(grid, columns="minmax(0, 5fr) minmax(0, 6fr)", below=820)
+        self.view = stack(halves(left, right), halves(plan, self._course), gap=14)
+        self._follow()
+
+    def _without(self, paths: Any) -> Setup:
+        """The setup with these paths at fixed values, so that moving them outdates nothing."""
+        return with_values(self.state.setup, {path: self._bounds.of(path)[1] for path in paths})
+
+    def _key(self, make: Any) -> Any:
+        try:
+            task = make()
+            return self._without(task.args[1]), task.args[1], task.keywords
+        except InputError:
+            return None
+
+    def _map_task(self) -> Any:
+        paths = [axis.value for axis in self._axes]
+        if paths[0] == paths[1]:
+            raise InputError("Choose two different settings for x and y.")
+        vary = {path: np.linspace(*self._bounds.of(path), int(self.points)).tolist() for path in paths}
+        conditions = {"n0": self.state.inputs.n0, "temperature_mk": self.temperature_mk}
+        return functools.partial(
+            sweep,
+            self._without(paths),
+            vary,
+            figures=[self.figure],
+            max_minutes=self.visit.limits.job_minutes,
+            **conditions,
+        )
+
+    def _optimise_task(self) -> Any:
+        return functools.partial(
+            optimize,
+            self.state.setup,
+            self._bounds.ticked(),
+            objective=self.objective,
+            n0=self.state.inputs.n0,
+            modes=(self.modes.replace(",", " ").split() or None) if self.objective == "slowest_mode" else None,
+            temperature_mk=self.temperature_mk,
+            max_steady_n=self.max_steady_n or None,
+            min_capture_range=self.min_capture_range or None,
+            max_minutes=self.visit.limits.job_minutes,
+        )
+
+    def _schedule_task(self) -> Any:
+        options = {"stages": round(self.stages), "n0": self.start_n, "max_steady_n": self.max_steady_n or None}
+        return functools.partial(
+            schedule, self.state.setup, self._bounds.ticked(), max_minutes=self.visit.limits.job_minutes, **options
+        )
+
+    def _draw_map(self, dataset: Any, inputs: Inputs) -> None:
+        name = next(name for name in dataset.data_vars if name in FIGURES)
+        self._mapped = plots.sweep_plot(dataset)[1], tuple(dataset[name].dims)
+        better = "Yellow" if FIGURES[name].higher_is_better else "Dark blue"
+        self._legend.html = tag(
+            "span", f"Colour: {_figure_label(name)}. {better} is best. The dot is where the sliders are.", "soft"
+        )
+        self._mark()
+
+    def _mark(self) -> None:
+        if self._mapped:
+            frame, paths = self._mapped
+            here = {"point": xy(*(get_number(self.state.setup, path) for path in paths))}
+            self._map.show(replace(frame, layers=frame.layers | here), self._mapper.inputs)
+
+    def _tap(self, x: float, y: float) -> None:
+        if self._mapped:
+            self.state.apply({path: float(f"{value:.5g}") for path, value in zip(self._mapped[1], (x, y), strict=True)})
+
+    def _draw_optimum(self, result: Optimum, _: Inputs) -> None:
+        self._table.html, self._apply.disabled = _comparison(result, self._bounds.labels), False
+
+    def _draw_schedule(self, result: Schedule, inputs: Inputs) -> None:
+        self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0))
+        self._stages.html, self._export.disabled = _stages(result, self._bounds.labels), False
+
+    def _follow(self) -> None:
+        if self._bounds.suit(self.state.setup):  # what was found for another kind of setup means nothing here
+            labels = self._bounds.labels
+            paths = sorted(labels, key=lambda path: not path.endswith("detuning_mhz"))
+            for axis, path in zip(self._axes, paths, strict=False):
+                axis.offer(labels, path)
+            self._mapped, self._apply.disabled, self._export.disabled = None, True, True
+            self._legend.html = self._table.html = self._stages.html = ""
+            for runner in self.runners:
+                runner.clear()
+        self._modes.visible = self.objective == "slowest_mode"
+        self._temperature.visible = self._modes.visible or FIGURES[self.figure].sampled
+        self._undo.disabled = not self.state.history
+        self._mark()
+
+    def draw(self, content: None, readout: Readout) -> None:
+        self._follow()
+
+    def sections(self) -> list[Section]:
+        return [
+            *section_of("Map", self._mapper, [self._map], self._legend.html),
+            *section_of("Optimum", self._optimiser, [], self._table.html),
+            *section_of("Schedule", self._planner, [self._course], self._stages.html),
+        ]
