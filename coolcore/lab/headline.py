@@ -1,6 +1,5 @@
 """The headline figures of a setup, by name: what a sweep maps and the optimiser reports."""
 
-import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -174,9 +173,14 @@ class Headline:
 
     def _sample(self) -> Multimode:
         if self._thermal is None:
-            run = functools.partial(multimode, threads=self._threads, max_minutes=self._max_minutes)
-            conditions = self._conditions
-            self._thermal = run(self._setup, conditions.temperature_mk, seed=conditions.seed, progress=self._progress)
+            self._thermal = multimode(
+                self._setup,
+                self._conditions.temperature_mk,
+                seed=self._conditions.seed,
+                threads=self._threads,
+                max_minutes=self._max_minutes,
+                progress=self._progress,
+            )
         return self._thermal
 
     def _selected(self, thermal: Multimode) -> int:

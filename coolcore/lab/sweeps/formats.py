@@ -100,7 +100,9 @@ def _number(cell: str, separator: str) -> float:
     if text.lower() in _NONE:
         return math.nan
     # Between other separators a comma is the decimal mark. Marks between thousands fail here, as they should.
-    return float(text if separator == "," else text.replace(",", "."))
+    if math.isinf(number := float(text if separator == "," else text.replace(",", "."))):
+        raise ValueError(text)
+    return number
 
 
 def _position(path: str, axis: Floats, order: Any, value: float) -> int:
@@ -150,7 +152,7 @@ def read_csv(path: Path, grid: Grid) -> Answers:
             at = [_position(p, axis, orders[p], _number(row[p], separator)) for p, axis in grid.axes.items()]
             values = tuple(_number(row[name], separator) for name in grid.question.figures)
             answer = Answer(values, row["reason"].removeprefix("'"), row["warning"].removeprefix("'"))
-            done = _FLAGS[row["done"].lower()]
+            done = _FLAGS[re.sub(r"[.,]0*$", "", row["done"].lower())]
         except (KeyError, ValueError):
             raise Mismatch(f"is damaged on line {line}, which reads {quoted(separator.join(row.values()))}") from None
         if (point := int(np.ravel_multi_index(tuple(at), grid.shape))) in seen:

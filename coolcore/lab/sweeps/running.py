@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
@@ -54,7 +54,7 @@ class _Run:
         self._started, self._count = time.monotonic(), workers.count()
         self._todo = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
         self._seconds = _point_seconds(answers.grid)
-        self.running: dict[Future[Answer], int] = {}
+        self._running: dict[Future[list[Answer]], list[int]] = {}
         announce(len(self._todo) * self._seconds / max(self._count, 1), max_minutes, progress)
 
     def _report(self) -> None:
@@ -65,26 +65,37 @@ class _Run:
         message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
         message = message if self._count else "Waiting for a worker to join the cluster"
         self._progress(Step(done / size, message, to_dataset(self._answers)))
-        if done < size and time.monotonic() - self._started > 60 * self._max_minutes:
+        if time.monotonic() - self._started > 60 * self._max_minutes:
             raise InputError(
                 f"The sweep stopped at the limit of {duration_text(60 * self._max_minutes)}, with {done} of {size} "
                 "points done. Raise max_minutes or, if it is being saved, run it again to go on from there."
             )
 
+    def _hand_out(self, todo: Iterator[int]) -> None:
+        """Enough to keep every worker busy, and so little that the coarse points do come first."""
+        size = max(int(min(self._workers.task_seconds / self._seconds, len(self._todo) / (8 * self._count + 8))), 1)
+        minutes = max(5.0, _SLOWEST_POINT * self._seconds / 60)
+        while len(self._running) < 3 * self._count + 3 and (points := list(itertools.islice(todo, size))):
+            self._running[self._workers.submit(list(map(self._answers.grid.values, points)), minutes)] = points
+
     def finish(self, keep: Callable[[int, Answer], None]) -> None:
+        def take(future: Future[list[Answer]]) -> None:
+            for point, answer in zip(self._running.pop(future), self._workers.collect(future), strict=True):
+                keep(point, answer)
+
         todo, due = iter(self._todo), 0.0
-        point_minutes = max(5.0, _SLOWEST_POINT * self._seconds / 60)
-        while True:
-            if time.monotonic() > due:
-                self._report()
-                due = time.monotonic() + INTERVAL_S
-            # Enough to keep every worker busy, and few enough that the coarse points do come first.
-            for point in itertools.islice(todo, max(4 * self._count + 4 - len(self.running), 0)):
-                self.running[self._workers.submit(self._answers.grid.values(point), point_minutes)] = point
-            if not self.running:
-                return
-            for future in wait(self.running, INTERVAL_S / 2, FIRST_COMPLETED).done:
-                keep(self.running.pop(future), self._workers.collect(future))
+        try:
+            while not self._answers.done.all():
+                if time.monotonic() > due:
+                    self._report()
+                    due = time.monotonic() + INTERVAL_S
+                self._hand_out(todo)
+                for future in wait(self._running, INTERVAL_S / 2, FIRST_COMPLETED).done:
+                    take(future)
+        finally:
+            for future in list(self._running):
+                if future.done() and not future.cancelled() and not future.exception():
+                    take(future)
 
 
 def sweep(
@@ -117,7 +128,6 @@ def sweep(
     def work(report: Progress) -> xr.Dataset:
         store = file and Store(file, grid)
         answers = store.answers if store else Answers(grid)
-        keep = store.add if store else answers.add
         with contextlib.ExitStack() as stack:
             local = scheduler is None or answers.done.all()
             workers = stack.enter_context(
@@ -127,12 +137,7 @@ def sweep(
             if store:
                 store.open()
                 stack.callback(store.close)
-            try:
-                run.finish(keep)
-            finally:
-                for future, point in run.running.items():
-                    if future.done() and not future.cancelled() and not future.exception():
-                        keep(point, future.result())
+            run.finish(store.add if store else answers.add)
         return to_dataset(answers)
 
     return watched(work, progress)

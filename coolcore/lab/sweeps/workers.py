@@ -1,7 +1,7 @@
 """Where the points are computed: on this machine's threads, or on a Dask cluster."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -12,32 +12,40 @@ from coolcore.base.parallel import thread_count
 from coolcore.base.progress import Progress
 from coolcore.lab.sweeps.grid import Answer, Question
 
+Points = list[dict[str, float]]
 _CONNECT_S = 10
+_CLUSTER_TASK_S = 0.2
 
 
 @dataclass(frozen=True)
 class Workers:
-    submit: Callable[[Mapping[str, float], float], Future[Answer]]
-    """Takes a point's values, and the most minutes that it may take."""
+    submit: Callable[[Points, float], Future[list[Answer]]]
+    """Takes some points' values, and the most minutes that each may take."""
     count: Callable[[], int]
     """How many points can be computed at once. A cluster may grow and shrink."""
-    collect: Callable[[Future[Answer]], Answer] = Future.result
+    collect: Callable[[Future[list[Answer]]], list[Answer]] = Future.result
+    task_seconds: float = 0.0
+    """Quick points go in batches of about this long, since handing out a task takes time too."""
 
 
 @contextlib.contextmanager
 def on_threads(question: Question, threads: int | None, progress: Progress) -> Iterator[Workers]:
     count = thread_count(threads)
     pool = ThreadPoolExecutor(count)
+
+    def answers(points: Points, max_minutes: float) -> list[Answer]:
+        return [question.answer(values, max_minutes, progress) for values in points]
+
     try:
-        yield Workers(lambda values, minutes: pool.submit(question.answer, values, minutes, progress), lambda: count)
+        yield Workers(lambda points, minutes: pool.submit(answers, points, minutes), lambda: count)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _remote_answer(version: str, question: Question, values: Mapping[str, float], max_minutes: float) -> Answer:
+def _remote_answers(version: str, question: Question, points: Points, max_minutes: float) -> list[Answer]:
     if version != coolcore.__version__:
         raise InputError(f"a worker has coolcore {coolcore.__version__}, and this machine has {version}")
-    return question.answer(values, max_minutes)
+    return [question.answer(values, max_minutes) for values in points]
 
 
 @contextlib.contextmanager
@@ -83,20 +91,20 @@ def on_cluster(question: Question, scheduler: Any) -> Iterator[Workers]:
     with _client(scheduler) as client:
         executor = client.get_executor(pure=False)
 
-        def submit(values: Mapping[str, float], max_minutes: float) -> Future[Answer]:
+        def submit(points: Points, max_minutes: float) -> Future[list[Answer]]:
             with _cluster_errors():
-                return executor.submit(_remote_answer, coolcore.__version__, question, values, max_minutes)
+                return executor.submit(_remote_answers, coolcore.__version__, question, points, max_minutes)
 
         def count() -> int:
             with _cluster_errors():
                 return sum(client.nthreads().values())
 
-        def collect(future: Future[Answer]) -> Answer:
+        def collect(future: Future[list[Answer]]) -> list[Answer]:
             with _cluster_errors():
                 return future.result()
 
         try:
-            yield Workers(submit, count, collect)
+            yield Workers(submit, count, collect, _CLUSTER_TASK_S)
         finally:
             with contextlib.suppress(Exception):  # the cluster may be gone
                 executor.shutdown(wait=False)

@@ -92,5 +92,10 @@ class Speed:
         edges = np.array([low, high])
         if math.isfinite(time := float(self.times_ms(edges)[0])):
             return Score(np.array([math.log(time)]), margins)
-        speed = self._within(edges)[1]
-        return Score.lost(-float(speed.min() / np.abs(speed).max()) if speed.any() else 4.0)
+        n, speed = self._within(edges)
+        up, down = np.maximum(-speed, 0), np.maximum(speed, 0)
+        if not down.any():
+            return Score.lost(2.0)
+        # Both how wide the stall is and how deep change smoothly, so that a search can follow them.
+        stalled = (up[:-1] + up[1:]) / np.maximum(np.abs(speed[:-1]) + np.abs(speed[1:]), 1e-300)
+        return Score.lost(float(stalled @ np.diff(np.log(n)) / math.log(high / low) + up.max() / np.ptp(speed)))

@@ -9,7 +9,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted, suggest
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.lamb_dicke import lamb_dicke
+from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke
 from coolcore.cooling.multimode import ratio_estimate, thermal_occupancies
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.sampling import Sampler, generator
@@ -93,9 +93,10 @@ class Goal:
             margins.append(math.log(max(reach if zero is None else min(zero, reach), 1e-9) / self.min_capture_range))
         if self.objective == "recool_time":
             n0, target = self.conditions.n0, self.conditions.target
-            speed = Speed.of(self._table(setup, target, n0, True, exact), rate_limit(setup, motion)[0])
-            # A table that stops short of n0 has met a zero, which may lie under the target.
-            return speed.score(target, n0, np.array(margins)) if speed.n[-1] >= n0 else Score.lost(1.0)
+            table = self._table(setup, target, n0, True, exact)
+            if (zero := table.first_zero()) is not None and zero <= n0:
+                return Score.lost(1 - zero / n0)
+            return Speed.of(table, rate_limit(setup, motion)[0]).score(target, n0, np.array(margins))
         if self.objective == "slowest_mode":
             return self._slowest(setup, margins, exact)
         if self.objective == "capture_range":
@@ -118,21 +119,21 @@ class Goal:
         motion = all_modes(setup)
         low, chosen = lamb_dicke(setup, motion), np.flatnonzero(np.isin(motion.names, self.modes))
         if low.rate_per_ms[chosen].min() <= 0:
-            return heats(type(low)(low.rate_per_ms[chosen], low.heating_per_ms[chosen]))
+            return heats(LambDicke(low.rate_per_ms[chosen], low.heating_per_ms[chosen]))
         for index in chosen.tolist() if self.max_steady_n else ():
             floor = trusted_floor(setup, motion, low, index) if exact else low.steady_state_n(index)
             margins.append(math.log((self.max_steady_n or 0.0) / max(floor or 0.0, 1e-15)))
-        rates = np.minimum(self._thermal_rates(setup) if exact else low.rate_per_ms, rate_limit(setup, motion))
+        rates = self.thermal_rates(setup) if exact else low.rate_per_ms[chosen]
         # A logarithm that carries on through zero, since a warm mode may be heated.
-        return Score(-np.arcsinh(rates[chosen] / 1e-3), np.array(margins))
+        return Score(-np.arcsinh(np.minimum(rates, rate_limit(setup, motion)[chosen]) / 1e-3), np.array(margins))
 
     def _sampler(self, setup: Setup) -> tuple[Sampler, Floats]:
         motion = all_modes(setup)
         means = thermal_occupancies(motion, self.conditions.temperature_mk)
         return Sampler(at_rest(setup), motion, means), means
 
-    def _thermal_rates(self, setup: Setup) -> Floats:
-        """Every setting gets the same few draws, so that their scatter drops out of the comparison."""
+    def thermal_rates(self, setup: Setup) -> Floats:
+        """Of the chosen modes. Every setting gets the same few draws, so their scatter drops out of comparisons."""
         (sampler, means), seed = self._sampler(setup), self.conditions.seed
         if sampler.timing.steps > _LONGEST_RUN:
             raise InputError("The ion settles too slowly for trajectories.")
@@ -141,7 +142,7 @@ class Goal:
         for index, n in enumerate(draws):
             self.progress(Step(0.0))
             rates.append(sampler.rates(n, generator(seed, 2, index)))
-        return ratio_estimate(draws, np.array(rates)).rate
+        return ratio_estimate(draws, np.array(rates)).rate[np.isin(all_modes(setup).names, self.modes)]
 
     def sampling_seconds(self, setup: Setup) -> float:
         """What one exact score would take in trajectories."""

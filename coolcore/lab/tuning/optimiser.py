@@ -1,37 +1,26 @@
 """The best setting within bounds, and how much it suffers from drift."""
 
-import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Literal
-
-import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.evolution import check_reach, cool
-from coolcore.cooling.lamb_dicke import lamb_dicke
-from coolcore.cooling.modes import modes as modes_of
+from coolcore.cooling.evolution import check_reach
 from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
 from coolcore.cooling.survey import Segments
-from coolcore.lab.headline import FIGURES, Conditions, Headline
-from coolcore.lab.tuning.curves import limit_warnings, rate_limit
+from coolcore.lab.headline import Conditions
 from coolcore.lab.tuning.objectives import OBJECTIVES, Goal, checked_limit, checked_modes
-from coolcore.lab.tuning.search import SMOOTH_STEP, Search
+from coolcore.lab.tuning.reporter import Figures, Reporter
+from coolcore.lab.tuning.search import Search
 from coolcore.lab.tuning.space import Bounds, Space, default_bounds
 from coolcore.lab.tuning.watch import unheard, watched
-from coolcore.model.motion import all_modes, selected_mode
-from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Setup
 
 __all__ = ["OBJECTIVES", "Optimum", "default_bounds", "optimize"]
 
 Objective = Literal["recool_time", "slowest_mode", "capture_range", "steady_state_n"]
-Figures = dict[str, float | None]
-_REPORTED = ("recool_time_ms", "steady_state_n", "capture_range")
-_DETUNING_DRIFT_MHZ = 0.1
-_RELATIVE_DRIFT = 0.1
 _SAMPLED_STEP = 1e-2
 """For differences of sampled rates, which move in small jumps as the trajectories' timing does."""
 
@@ -56,85 +45,9 @@ class Optimum(Result):
     None where cooling is lost."""
 
 
-class _Reporter:
-    """The figures of whole setups, by the same calculations that a user would check them with."""
-
-    def __init__(self, goal: Goal, threads: int | None, max_minutes: float) -> None:
-        self._goal, self._threads, self._max_minutes = goal, threads, max_minutes
-        self._figure = OBJECTIVES[goal.objective]
-
-    def headline(self, setup: Setup) -> Headline:
-        goal, limits = self._goal, (self._threads, self._max_minutes)
-        return Headline(
-            setup, goal.conditions, modes=goal.modes, threads=limits[0], max_minutes=limits[1], progress=goal.progress
-        )
-
-    def objective_value(self, setup: Setup, headline: Headline) -> float | None:
-        value = headline.get(self._figure)
-        return Segments(setup).search_limit if value is None and self._figure == "capture_range" else value
-
-    def figures(self, setup: Setup, headline: Headline | None = None) -> Figures:
-        """Without a headline, the objective is left out if it would take sampling."""
-        wanted, headline = headline or not self._goal.modes, headline or self.headline(setup)
-        figures = {name: headline.get(name) for name in _REPORTED}
-        return figures | {"objective_value": self.objective_value(setup, headline) if wanted else None}
-
-    def drift(self, setup: Setup, path: str, value: float, span: float) -> Figures:
-        step = _DETUNING_DRIFT_MHZ if path.endswith(".detuning_mhz") else _RELATIVE_DRIFT * (abs(value) or span)
-        values, floors = [], []
-        for moved in (value - step, value + step):
-            try:
-                drifted = with_values(setup, {path: moved})
-            except InputError:  # nothing drifts to a negative intensity
-                continue
-            try:
-                headline = self.headline(drifted)
-            except InputError:  # but a chain may buckle
-                return {"step": step, "objective_value": None, "steady_state_n": None}
-            values.append(self.objective_value(drifted, headline))
-            floors.append(headline.get("steady_state_n"))
-        worse = min if FIGURES[self._figure].higher_is_better else max
-        return {"step": step, "objective_value": _worse(worse, values), "steady_state_n": _worse(max, floors)}
-
-    def warnings(self, setup: Setup, headline: Headline) -> list[str]:
-        goal, motion = self._goal, selected_mode(setup)
-        found = list(headline.warnings(_REPORTED))
-        with contextlib.suppress(InputError):
-            found += cool(setup, goal.conditions.n0, target=goal.conditions.target).warnings
-        if goal.modes:
-            motion = all_modes(setup)
-        if goal.objective in ("recool_time", "slowest_mode"):
-            found += limit_warnings(lamb_dicke(setup, motion).rate_per_ms, rate_limit(setup, motion))
-        if goal.objective == "capture_range" and headline.get("capture_range") is None:
-            found.append(
-                f"The capture range is beyond n = {Segments(setup).search_limit:.3g}, where the search for it ends. "
-                "Of such settings, this one cools fastest from there."
-            )
-        return found
-
-    def miss(self, setup: Setup) -> str:
-        """What the nearest miss does, as the end of a sentence."""
-        goal, headline = self._goal, self.headline(setup)
-        floor, capture = headline.get("steady_state_n"), headline.get("capture_range")
-        said = [f"a steady-state n of {floor:.4g}" if floor is not None else "no steady state"]
-        said += [f"a capture range of {capture:.5g}"] if capture else []
-        if goal.modes:
-            table = modes_of(setup)
-            floors = dict(zip(table.mode, table.steady_state_n or (), strict=True))
-            worst = max(goal.modes, key=lambda name: np.inf if floors[name] is None else floors[name] or 0.0)
-            there = "none" if floors[worst] is None else f"{floors[worst]:.4g}"
-            said.append(f"its highest steady-state n among the chosen modes in {worst} ({there})")
-        return " ".join([f"has {' and '.join(said)}.", *headline.warnings(_REPORTED)[:1]])
-
-
-def _worse(pick: Callable[[list[float]], float], values: list[float | None]) -> float | None:
-    cooling = [value for value in values if value is not None and value > 0]
-    return pick(cooling) if cooling and len(cooling) == len(values) else None
-
-
 def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, progress: Progress) -> Optimum:
     search = Search(space, goal.conditions.seed, threads, max_minutes, progress)
-    reporter = _Reporter(goal, threads, max_minutes)
+    reporter = Reporter(goal, threads, max_minutes)
     search.plan(goal.rough, 1, goal.sampling_seconds(space.base))
     before = reporter.figures(space.base, reporter.headline(space.base))
 
@@ -160,23 +73,23 @@ def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, prog
     if ends[0].score.feasible:
         search.partial = report(ends[0].point, reporter.figures(space.setup(ends[0].point)), {})
     search.message = "Refining the best setting"
-    # A warm crystal may prefer a setting that was second best for a cold one.
-    others = search.distinct(first, 12) if goal.modes else []
-    points = [*(trial.point for trial in ends + others), space.start]
-    best = search.finish(goal.exact, points, _SAMPLED_STEP if goal.modes else SMOOTH_STEP)
+    if goal.modes:
+        # A warm crystal may prefer a setting that was second best for a cold one.
+        best = search.finish(goal.exact, [*ends, first[0], *search.distinct(first, 12)], _SAMPLED_STEP, second_looks=0)
+    else:
+        best = search.finish(goal.exact, [*ends, first[0]])
     setup = space.setup(best.point)
     headline = reporter.headline(setup)
     figures = reporter.figures(setup, headline)
-    if not best.score.feasible or (goal.modes and (figures["objective_value"] or 0.0) <= 0):
+    value = figures["objective_value"] or 0.0
+    if not best.score.feasible or (goal.modes and value <= 0):
+        miss = " ".join([reporter.miss(setup, headline), *search.warnings])
         raise InputError(
             f"Nothing was found within the bounds that {goal.describe()}. "
-            f"The nearest miss, at {space.describe(best.point)}, {' '.join([reporter.miss(setup), *search.warnings])}"
+            f"The nearest miss, at {space.describe(best.point)}, {miss}"
         )
     progress(Step(0.98, "Trying drifts", report(best.point, figures, {})))
-    drift = {
-        path: reporter.drift(setup, path, value, space.bounds[path][1] - space.bounds[path][0])
-        for path, value in space.values(best.point).items()
-    }
+    drift = {path: reporter.drift(setup, value, path, high - low) for path, (low, high) in space.bounds.items()}
     warnings = reporter.warnings(setup, headline) + space.bound_warnings(best.point) + search.warnings
     if fragile := [path for path, moved in drift.items() if moved["objective_value"] is None]:
         warnings.append(f"Cooling is lost after one step of drift in {', '.join(fragile)}.")

@@ -1,7 +1,6 @@
 """Several settings in turn, which catch a hot ion first and finish cold."""
 
 import itertools
-import math
 
 import numpy as np
 
@@ -111,7 +110,7 @@ class _Planner:
     def _finish(self, stage: Stage) -> Trial:
         trials = self._trials(stage)
         starts = [best_of(trials), *self._search.distinct(trials, 3, apart=0.05)]
-        return self._search.finish(stage.exact, [trial.point for trial in starts])
+        return self._search.finish(stage.exact, starts)
 
     def plan(self) -> tuple[Plan, Trial]:
         """The stages, and the best fixed setting."""
@@ -138,22 +137,23 @@ def _flow(setup: Setup, start: float, for_ms: float = 0.0) -> Flow:
     return flow_from(setup, start, lamb_dicke(setup, selected_mode(setup)).heating_per_ms[0], for_ms=for_ms)
 
 
-def _check(space: Space, plan: Plan, whole: Stage) -> None:
-    for point, stage in plan:
-        setup = space.setup(point)
-        if stage.exact(setup).feasible:
+def _nearest_miss(space: Space, plan: Plan) -> str | None:
+    """Where the plan first fails, going up from the target; None if it does not."""
+    reached = None
+    for point, stage in reversed(plan):
+        setup, where = space.setup(point), f"at {space.describe(point)},"
+        setting = stage.setting(setup, exact=True)
+        if stage.score(setting).feasible:
+            reached = f"{where} cools only from about n = {stage.high:.3g}."
             continue
-        flow, rates = _flow(setup, stage.high), cooling_rate(setup, [0.0])
-        if time_down_to(flow, stage.high, stage.low) is None:
-            fate = f"stalls at n = {flow.end:.4g}" if flow.direction < 0 else f"does not cool at n = {stage.high:.4g}"
-        else:
-            fate = f"has a steady-state n of {rates.steady_state_n or math.inf:.4g}"
-        ending = " ".join([f"{fate}.", *rates.warnings[:1]])
-        limit = f" with a steady-state n of at most {whole.max_steady_n:g}" if whole.max_steady_n else ""
-        raise InputError(
-            f"No schedule was found within the bounds that cools from n0 = {whole.high:g} to {whole.low:g}{limit}, "
-            f"heating included. The nearest miss, at {space.describe(point)}, {ending}"
-        )
+        edges = np.geomspace(stage.low, stage.high, _FINE_CELLS)
+        stalls = np.isinf(setting.speed.times_ms(edges))
+        if stalls.any() and not stalls[0]:
+            return f"{where} cools only from about n = {edges[stalls.argmax()]:.3g}."
+        rates = cooling_rate(setup, [0.0])
+        floor = "no steady state" if rates.steady_state_n is None else f"a steady-state n of {rates.steady_state_n:.4g}"
+        return reached or " ".join([f"{where} has {floor}.", *rates.warnings[:1]])
+    return None
 
 
 def _stage_warnings(name: str, setup: Setup, stage: Stage, duration_ms: float) -> list[str]:
@@ -236,7 +236,12 @@ def schedule(
         whole = Stage(conditions.target, conditions.n0, floor, unheard(report))
         search.plan(whole.rough, count + 1.5)
         plan, fixed = _Planner(search, whole, count).plan()
-        _check(space, plan, whole)
+        if miss := _nearest_miss(space, plan):
+            limit = f" with a steady-state n of at most {floor:g}" if floor else ""
+            raise InputError(
+                f"No schedule was found within the bounds that cools from n0 = {whole.high:g} to {whole.low:g}{limit}, "
+                f"heating included. The nearest miss, {' '.join([miss, *search.warnings])}"
+            )
         return _report(space, plan, fixed, whole, search.warnings)
 
     return watched(work, progress)

@@ -55,8 +55,8 @@ class Search:
         self.partial: Any = None
         self.warnings: list[str] = []
 
-    def plan(self, rule: Callable[[Setup], object], searches: float, last_seconds: float = 0.0) -> None:
-        """Announce the time for so many searches, or refuse them. ``last_seconds`` is for one of the last trials."""
+    def plan(self, rule: Callable[[Setup], object], searches: float, sampling_seconds: float = 0.0) -> None:
+        """Announce the time for so many searches, or refuse them. ``sampling_seconds`` is for a trial in ``finish``."""
         seconds = []
         for point in self.points[:: len(self.points) // 5]:
             started = time.perf_counter()
@@ -64,7 +64,8 @@ class Search:
             seconds.append(time.perf_counter() - started)
         starts = min(_STARTS_PER_RIDGE * (len(self._ridges) + 1), _MOST_STARTS)
         self._expected = len(self.points) + searches * self._unit * (starts * _SHORT + 2 * _LONG + 2 * _LAST)
-        total = self._expected * float(np.median(seconds)) + last_seconds * self._unit * 2 * _LAST / self._threads
+        # The first rescoring and the sampled figures before and after take about as long as 60 such trials.
+        total = self._expected * float(np.median(seconds)) + sampling_seconds * (self._unit * 2 * _LAST + 60)
         announce(total, self._max_minutes, self._progress)
         self._estimate = f", about {duration_text(total)} in all"
 
@@ -134,8 +135,15 @@ class Search:
         nearest = best_of(self._descent(rule, start, _LONG).by_slopes(SMOOTH_STEP, nearest_miss=True))
         return best_of(self.descend(rule, nearest)) if nearest.score.feasible else nearest
 
-    def finish(self, rule: Rule, points: Iterable[Floats], step: float = SMOOTH_STEP) -> Trial:
-        """The best that a slower and truer rule finds, at or near these points."""
-        trials = self.trials(rule, points)
-        best = best_of([*trials, *self.descend(rule, _most_promising(trials), _LAST, step)])
-        return best_of(self._descent(rule, best, _LAST).by_simplex(0.1))
+    def finish(self, rule: Rule, rough: list[Trial], step: float = SMOOTH_STEP, second_looks: int = 2) -> Trial:
+        """The best that a slower and truer rule finds, at or near these trials of a rough one."""
+        trials = self.trials(rule, [trial.point for trial in rough])
+        # A rough descent may have ended just over a cliff that it could not see, with the optimum on the edge.
+        bar = best_of(trials).score.rank - 0.01
+        fallen = [true for true, hoped in zip(trials, rough, strict=False) if hoped.score.rank < bar]
+        fallen = [trial for trial in self.distinct(fallen, _FINALISTS, apart=0.02) if trial.score.rank > bar + 0.03]
+        trials += self.map(lambda start: self._simplex(rule, start), fallen[:second_looks])
+        return self._simplex(rule, best_of([*trials, *self.descend(rule, _most_promising(trials), _LAST, step)]))
+
+    def _simplex(self, rule: Rule, start: Trial) -> Trial:
+        return best_of(self._descent(rule, start, _LAST).by_simplex(0.1))
