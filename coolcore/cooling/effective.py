@@ -44,7 +44,7 @@ def _converged(bloch: Bloch, doppler: float, splitting: float) -> tuple[tuple[fl
     while True:
         coherent, dissipative, enough = bloch.solve(q)
         if enough or q == MAX_Q:
-            return (coherent, dissipative), q, enough
+            return (coherent, dissipative), q, enough and bloch.resolved
         q = min(math.ceil(1.3 * q) + 1, MAX_Q)
 
 
@@ -97,7 +97,7 @@ def effective_rate(setup: Setup, n: ArrayLike | None = None, *, q_max: int | Non
             f"{100 * _TOLERANCE:.0f} %. {needed[short].max()} harmonics are enough."
         )
     if not enough.all():
-        warnings.append(f"From n = {n[~enough].min():.3g} even {MAX_Q} harmonics are not converged.")
+        warnings.append(f"From n = {n[~enough].min():.3g} the dynamic steady state needs more harmonics than are kept.")
     per_ms = system.ions * PER_MS * math.tau * system.frequency_mhz * system.eta**2 * n / dopplers
     coherent, dissipative = parts.T * per_ms + 0.0
     return EffectiveRate(

@@ -72,7 +72,7 @@ def first_slope(system: Quantised) -> float:
 def _recoil_fractions(system: Quantised, poles: int) -> tuple[Floats, Floats]:
     """a_p, and c at [jump, p], so that a jump's mean e^{kick × G} is 1 + Σ_p c_p [(1 − a_p G)⁻¹ − 1].
 
-    G is i[x, ·]. The two agree to order ``poles``. Unlike a Taylor series this stays bounded high on
+    G is i[x, ·]. The two agree to order ``poles``. Unlike a Taylor series this does not grow up
     the ladder, and each fraction joins only neighbouring Fock states. Emission has the mean square
     of its dipole pattern, and the higher moments of an even spread.
     """
@@ -139,11 +139,12 @@ class Frame:
     def product_state(self, probability: Floats) -> Floats:
         """The ion's state at rest, times a mixture of Fock states."""
         model = self._system.model
-        density, total = model.density_matrix(self._system.rest), 0j
+        density = model.density_matrix(self._system.rest)
+        total = np.zeros((len(self._entries[0]), len(self._system.rest)), complex)
         for i, j in np.ndindex(len(self._momenta), len(self._momenta)):
             if (part := density * np.outer(self._kind == i, self._kind == j)).any():
-                total = total + np.outer(self._images(i, j) @ probability, model.structure.coordinates(part))
-        return np.real(total) + np.imag(total)
+                total += np.outer(self._images(i, j) @ probability, model.structure.coordinates(part))
+        return total.real + total.imag
 
     def probability(self, state: Floats) -> Floats:
         kinds = self._kind[self._system.model.structure.populated]

@@ -21,6 +21,7 @@ _TAIL = 1e-3
 """The last harmonics' size against the first's. The error that they leave goes as its square."""
 _FADED = 14.0
 """Harmonics of the coefficients are dropped after this many e-folds."""
+_SLOWEST_FADING = 0.02
 # The coefficient at [row, column] of dS/dt, as an index into (g₀, b_x, b_y, b_z) and a sign.
 _WHICH = np.array([[0, 3, 2], [3, 0, 1], [2, 1, 0]])
 _SIGN = np.array([[-1, -1, 1], [1, -1, -1], [-1, 1, -1]])
@@ -40,7 +41,9 @@ class Bloch:
     def __init__(self, delta: float, gamma: float, rabi: float, doppler: float) -> None:
         # The coefficients have a pole at u cos t = Δ + iΓ/2, which sets how fast their harmonics fade.
         fading = abs(cmath.acos(complex(delta, gamma / 2) / doppler).imag)
-        self._reach = reach = 1 + math.ceil(_FADED / max(fading, 0.02))
+        self._reach = reach = 1 + math.ceil(_FADED / max(fading, _SLOWEST_FADING))
+        self.resolved = fading > _SLOWEST_FADING / 2
+        """False if the ion sweeps through resonance too abruptly for the harmonics that are kept."""
         count = 2 ** math.ceil(math.log2(2 * reach + 4))
         cosine = np.cos(math.tau / count * np.arange(count))
         one, two = (rabi / (2 * (delta + sign * doppler * cosine) + 1j * gamma) for sign in (-1, 1))

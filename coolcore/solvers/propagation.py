@@ -14,7 +14,7 @@ from coolcore.base.arrays import Complexes, Flags, Floats
 from coolcore.solvers.layered import Layered, ShiftedInverse, Tick
 
 KRYLOV_SIZE = 60
-EXACT_PERIODS = 10
+EXACT_PERIODS = 3
 """Later than this many periods, the ripple at the mode's frequency is averaged away."""
 _TOLERANCE = 2e-6
 _LOOK_EVERY = 4
@@ -52,7 +52,7 @@ class Propagator:
         self, system: Layered, read: Callable[[Floats], Floats], levels: Floats, omega: float, tick: Tick
     ) -> None:
         self._system, self._read, self._levels, self._omega, self._tick = system, read, levels, omega, tick
-        self._shift = 0.0
+        self._shift, self._early = 0.0, EXACT_PERIODS * math.tau / omega
         self._inverse: ShiftedInverse | None = None
 
     def _factorised(self, shift: float) -> ShiftedInverse:
@@ -78,7 +78,7 @@ class Propagator:
                 overlaps = basis[:size] @ new
                 new = new - overlaps @ basis[:size]
                 hessenberg[:size, size - 1] += overlaps
-            hessenberg[size, size - 1] = length = np.linalg.norm(new)
+            hessenberg[size, size - 1] = length = float(np.linalg.norm(new))
             if not math.isfinite(length):
                 raise NotConverged
             closed = length < 1e-12
@@ -93,7 +93,7 @@ class Propagator:
                 (np.abs(change @ seen[:size]).sum(axis=1) < 10 * _TOLERANCE)
                 & (np.abs(change @ means) < 3 * allowed)
                 & (np.abs((speed - last[1][:, :size]) @ means) < 1e-4 * np.abs(slope) + allowed / times)
-                & ((np.linalg.norm(change, axis=1) < 10 * _TOLERANCE) | math.isfinite(fastest))
+                & ((np.linalg.norm(change, axis=1) < 50 * _TOLERANCE) | math.isfinite(fastest))
             ) | closed
             good &= np.abs(probability.sum(axis=1) - seen[0].sum()) < 10 * _TOLERANCE
             if closed or good[needed].all():
@@ -103,20 +103,26 @@ class Propagator:
 
     def course(self, state: Floats, times: Floats) -> Course:
         """Follow ``state`` to these rising, positive times."""
+        early, late = (self._march(state, part) for part in np.split(times, [np.searchsorted(times, self._early)]))
+        return Course(
+            np.vstack([early.probability, late.probability]),
+            np.append(early.slope, late.slope),
+            np.maximum(early.peak, late.peak),
+        )
+
+    def _march(self, state: Floats, times: Floats) -> Course:
         probability, slope = np.zeros((len(times), len(self._levels))), np.zeros(len(times))
-        peak, exact_until = self._read(state), EXACT_PERIODS * math.tau / self._omega
-        clock, done, reach, failures = 0.0, 0, math.inf, 0
+        peak, clock, done, reach, failures = self._read(state), 0.0, 0, math.inf, 0
         while done < len(times):
-            exact = times[done] < exact_until
-            ahead = times[done:][(times[done:] < exact_until) == exact] - clock
+            ahead = times[done:] - clock
             ahead = ahead[ahead <= 100 * max(ahead[0], clock / 10)]
             # Points on the way are places to start again from, and show what passes the ladder's ends.
             way = min(ahead[-1], reach) * np.linspace(0, 1, 25)[1:]
             probes = np.unique(np.concatenate([ahead, way]))
             needed = np.isin(probes, ahead) if reach > ahead[-1] else probes <= reach
             shift = math.sqrt(min(max(ahead[0], way[-1] / 30), way[-1]) * way[-1]) / 8
-            if exact:
-                shift = min(shift, 0.5 / self._omega)
+            if exact := clock + way[-1] < self._early:
+                shift = min((clock + way[-1]) / 8, 0.2 / self._omega) / 3**failures
             good, found, slopes, state_at = self._space(
                 state, shift, probes, needed, math.inf if exact else self._omega / 2
             )

@@ -10,7 +10,6 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.lamb_dicke import mode_warnings
 from coolcore.cooling.multimode import checked_state
 from coolcore.cooling.quantum.problem import Answer, Problem, Run
 from coolcore.cooling.quantum.states import fidelities, parts
@@ -28,6 +27,7 @@ _TIMES = 41
 _INSTANT_MS = 1e-9
 """Nothing has happened yet after so short a time."""
 _EMPTY = 1e-9
+_MOST_PROBABILITIES = 5e6
 
 
 @result
@@ -66,7 +66,7 @@ def _paths(problem: Problem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
         plain, heated = (Flow(nodes, speed + heating, n0) for heating in (0.0, problem.low.heating_per_ms[0]))
         if heated.duration >= until_ms or heated.direction <= 0:
             return plain, heated
-        problem.check_memory(problem.ladder_for(np.array([n0, top]), np.zeros(2)))
+        problem.check_memory(problem.ladder_for(np.array([n0, top]), np.zeros(2)), "more than")
         top *= 2
 
 
@@ -123,9 +123,15 @@ def quantum(
     rising, order = np.unique(np.where(times < _INSTANT_MS, 0.0, times), return_inverse=True)
     later = rising > 0
     ladder = _ladder(problem, n0, state, rising[-1])
+    problem.check_memory(ladder)
+    if len(times) * ladder.high > _MOST_PROBABILITIES:
+        raise InputError(
+            f"{len(times)} times of {ladder.high + 1} Fock states is past the limit of {_MOST_PROBABILITIES:g} "
+            "probabilities. Reduce n0 or the number of times."
+        )
     problem.announce([ladder])
     first_slope_per_ms = PER_MS * first_slope(problem.system)
-    notes = mode_warnings(setup, problem.motion, problem.low)
+    notes = problem.warnings()
 
     def work(run: Run) -> Answer:
         first = run.start(*start)

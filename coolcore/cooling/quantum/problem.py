@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import psutil
+from scipy import special
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.lamb_dicke import lamb_dicke
-from coolcore.cooling.quantum.states import displaced_thermal
+from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.rest import PER_MS, at_rest
 from coolcore.cooling.sampling import announce
 from coolcore.cooling.single_mode import SingleMode
@@ -31,7 +31,7 @@ _EDGE = 1e-4
 """The most, as a share of n̄, that the levels at a ladder's end may add to it."""
 _AGREEMENT = 3e-3
 """Between two bands in a row. The wider one is then some ten times closer to the limit."""
-_LARGEST_KICK = 1.0
+_CHECKED_KICK, _LARGEST_KICK = 0.45, 1.0
 
 
 def _quantised(setup: Setup, motion: Motion) -> Quantised:
@@ -67,8 +67,12 @@ class Run:
         self._propagator = Propagator(equation, self._frame.probability, self.levels, system.omega, tick)
 
     def start(self, coherent: float, thermal: float) -> Floats:
-        whole = displaced_thermal(np.array([coherent]), np.array([thermal]), self.ladder.high + 1)[0]
-        return whole[self.ladder.low :] / whole[self.ladder.low :].sum()
+        """A thermal state or, with no thermal part, a phase-averaged coherent one."""
+        if thermal:
+            weights = (thermal / (1 + thermal)) ** self.levels
+        else:
+            weights = np.exp(special.xlogy(self.levels, coherent) - coherent - special.gammaln(self.levels + 1))
+        return weights / weights.sum()
 
     def follow(self, probability: Floats, times_ms: Floats) -> Course:
         try:
@@ -96,7 +100,7 @@ class Problem:
     def __init__(
         self, setup: Setup, advice: str, max_memory_gb: float | None, max_minutes: float, progress: Progress
     ) -> None:
-        self.motion, self.rest = selected_mode(setup), at_rest(setup)
+        self.setup, self.motion, self.rest = setup, selected_mode(setup), at_rest(setup)
         self.system = _quantised(setup, self.motion)
         self.low = lamb_dicke(setup, self.motion)
         self.semiclassical = SingleMode(self.rest, self.motion)
@@ -108,6 +112,11 @@ class Problem:
         self._began = self._reported = time.monotonic()
         self._step, self._expected = Step(0.0), 1.0
 
+    def warnings(self) -> list[str]:
+        kick = self.system.largest_kick
+        large = f"One scattered photon kicks this mode by η = {kick:.2g}, where its recoil is only approximate."
+        return mode_warnings(self.setup, self.motion, self.low) + [large] * (kick > _CHECKED_KICK)
+
     def ladder_for(self, coherent: Floats, thermal: Floats) -> Ladder:
         """The ladder that holds all these displaced thermal states."""
         root, spread = np.sqrt(coherent), _SPREAD * np.sqrt(thermal + 0.5)
@@ -117,8 +126,9 @@ class Problem:
         return Ladder(math.floor(low), math.ceil(high), _FIRST_MARGIN, weight * self.semiclassical.swing)
 
     def _poles(self, ladder: Ladder) -> int:
+        """The order of the recoil. For a large kick it rises with the band, so that one check covers both."""
         kick = self.system.largest_kick
-        return 2 if kick < 0.05 else 4 if kick < 0.15 else min(2 * ladder.margin + 2, 10)
+        return 2 if kick < 0.05 else 4 if kick < 0.15 or ladder.margin == _FIRST_MARGIN else 6
 
     def _cost(self, ladder: Ladder) -> tuple[float, float]:
         """Bytes and seconds, from a sample of the layers. The seconds are fitted to a profile."""
@@ -132,13 +142,14 @@ class Problem:
         memory = inverses + count * others + 48 * side.max() ** 2
         return float(memory), float(layers * (3e-10 * np.mean(side**3) + 1.5e-3) + 1e-8 * inverses)
 
-    def check_memory(self, ladder: Ladder) -> None:
+    def check_memory(self, ladder: Ladder, amount: str = "about") -> None:
         """Refuse a ladder whose check, with one more coherence, would not fit."""
         wider = replace(ladder, margin=ladder.margin + 1)
         if (needed := self._cost(wider)[0]) > self._limit:
             raise InputError(
-                f"The quantum model needs about {needed / 1e9:.3g} GB here, for {wider.size} Fock states and a band "
-                f"of {wider.band}, and the limit is {self._limit / 1e9:.3g} GB. {self._advice}, or raise max_memory_gb."
+                f"The quantum model needs {amount} {needed / 1e9:,.2f} GB here, for {wider.size} Fock states and a "
+                f"band of {wider.band}, and the limit is {self._limit / 1e9:.3g} GB. "
+                f"{self._advice}, or raise max_memory_gb."
             )
 
     def announce(self, ladders: list[Ladder]) -> None:
@@ -171,7 +182,7 @@ class Problem:
         allowed = _EDGE * (run.peak @ run.levels / run.peak.sum() + 0.1) / ladder.high
         below = ladder.low > 0 and run.peak[:ends].sum() > allowed
         above = run.peak[-ends:].sum() > allowed
-        more = ladder.size // 3 + 4
+        more = ladder.size // 2 + 4
         longer = replace(ladder, low=max(ladder.low - more * int(below), 0), high=ladder.high + more * int(above))
         return longer if below or above else None
 

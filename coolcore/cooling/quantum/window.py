@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.lamb_dicke import mode_warnings
 from coolcore.cooling.modes import effective_eta
 from coolcore.cooling.quantum.problem import Answer, Problem, Run
 from coolcore.cooling.rest import PER_MS
@@ -89,7 +88,7 @@ def quantum_rate(
     low_rate, heating = float(problem.low.rate_per_ms[0]), float(problem.low.heating_per_ms[0])
     eta = float(effective_eta(setup, problem.motion)[0])
     times, warnings = _settling_ms(problem, semiclassical)
-    warnings += mode_warnings(setup, problem.motion, problem.low)
+    warnings += problem.warnings()
     starts = np.maximum(rising * np.exp(semiclassical * times) - heating * times, 0.0)
     ladders = [
         problem.ladder_for(np.array(ends), np.full(2, heating * time))
