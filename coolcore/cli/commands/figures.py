@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coolcore.cli import options
+from coolcore.cli.output import progress_bar
+
+
+def figures(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write. It is made if need be.")],
+    only: Annotated[str | None, typer.Option(metavar="LIST", help="Some of the figures 2,4,5,6,7.")] = None,
+) -> None:
+    """The paper's computed figures, with their data."""
+    from coolcore.plots.paper import write_figures
+
+    with progress_bar() as progress:
+        written = write_figures(folder, options.numbers("--only", only), progress)
+    print("\n".join(map(str, written)))
