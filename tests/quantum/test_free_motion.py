@@ -1,0 +1,98 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import constants
+from scipy.integrate import solve_ivp
+
+import coolcore
+from coolcore import Cancelled, InputError, load_setup, with_values
+from coolcore.cooling.free_motion import free_motion
+from coolcore.cooling.sampling import generator
+from coolcore.setups.species import ion_mass_u
+
+
+@pytest.mark.parametrize(
+    ("preset", "duration_ms"), [("lambda-stretch", None), ("doppler", None), ("ba-experiment", 0.5), ("ybby", 0.2)]
+)
+def test_it_follows_the_averaged_cooling(preset, duration_ms):
+    setup = load_setup(preset)
+    found = free_motion(setup, 100, duration_ms=duration_ms)
+    index = found.mode.index(setup.mode.name or "mode")
+    averaged = coolcore.cool(setup, 100, times_ms=found.time_ms).n
+    assert averaged[-1] < 75
+    assert found.n[:, index] == pytest.approx(averaged, rel=0.02)
+    assert np.delete(found.n, index, axis=1).max(initial=0) < 0.01
+
+
+def test_every_mode_cools_at_its_sampled_rate(ba):
+    n0 = [8, 8, 0, 0, 8, 8]
+    # Over so short a time the modes leak into each other's rates, by an amount that follows their phases.
+    paths, moving = [free_motion(ba, n0, duration_ms=0.02, seed=seed) for seed in range(24)], np.flatnonzero(n0)
+    rates = np.array([-np.polyfit(path.time_ms[50:], np.log(path.n[50:, moving]), 1)[0] for path in paths])
+    sampled = coolcore.multimode(ba, n=paths[0].n[50:].mean(axis=0), threads=1).rate_per_ms[moving]
+    assert (np.abs(rates.mean(axis=0) - sampled) < 0.01 * sampled + 3 * rates.std(axis=0) / 24**0.5).all()
+
+
+def test_the_coulomb_force_is_not_expanded(ba):
+    """A dark crystal on its axis, against Newton's law in SI units."""
+    found = free_motion(with_values(ba, {"650.intensity_mw_mm2": 0}), [0, 0, 0, 0, 1e4, 3e3], duration_ms=0.005, seed=3)
+    table, phases = coolcore.modes(ba), generator(3).uniform(0, math.tau, 6)[4:]
+    mass = constants.atomic_mass * np.array([ion_mass_u(ion) for ion in ba.crystal.ions])
+    omega, spring = 1e6 * math.tau * table.frequency_mhz[4:], mass[1] * (1e6 * math.tau) ** 2
+    coulomb = constants.e**2 / (4 * math.pi * constants.epsilon_0)
+    rest = np.array([-0.5, 0.5]) * (2 * coulomb / spring) ** (1 / 3)
+    shape = table.pattern[4:].T * np.sqrt(2 * constants.hbar / np.outer(mass, omega))
+    alpha = np.sqrt([1e4, 3e3]) * np.exp(1j * phases)
+
+    def change(t, y):
+        return np.append(y[2:], (np.array([-1, 1]) * coulomb / (y[1] - y[0]) ** 2 - spring * y[:2]) / mass)
+
+    start, times = np.append(rest + shape @ alpha.real, shape @ (omega * alpha.imag)), 1e-3 * found.time_ms
+    z = solve_ivp(change, (0, times[-1]), start, "DOP853", times, rtol=1e-11, atol=1e-18).y
+    n = np.linalg.solve(shape, z[:2] - rest[:, None]) ** 2 + (np.linalg.solve(shape, z[2:]) / omega[:, None]) ** 2
+    assert np.ptp(n[1]) > 0.05 * 3e3
+    assert found.n[:, 4:] == pytest.approx(n.T, rel=1e-3)
+    assert "goes dark" in found.warnings[0]
+
+
+def test_it_heats_above_the_capture_range():
+    setup = load_setup("lambda-near")
+    found = free_motion(setup, 4000, duration_ms=0.3)
+    assert found.n[-1, 0] - 4000 == pytest.approx(coolcore.cool(setup, 4000, times_ms=[0.3]).n[0] - 4000, rel=0.02)
+    assert found.n[-1, 0] > 4100
+
+
+def test_the_seed_sets_the_phases(ba):
+    first, again, other = (free_motion(ba, [5] * 6, duration_ms=0.002, seed=seed).n for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_progress_gives_the_path_so_far_and_can_cancel(ba):
+    seen = []
+
+    def watch(step):
+        seen.append(step)
+        if step.fraction > 0.5:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        free_motion(ba, 10, duration_ms=0.01, progress=watch)
+    whole, partial = free_motion(ba, 10, duration_ms=0.01), seen[-1].partial
+    assert 90 < len(partial.time_ms) < 110
+    assert np.array_equal(partial.n, whole.n[: len(partial.n)])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"n0": [1, 2]}, "each of the 6 modes"),
+        ({"duration_ms": 0}, "duration_ms"),
+        ({"duration_ms": 1e7}, "max_minutes"),
+        ({"n0": [1e6] * 6, "duration_ms": 1}, "change places"),
+    ],
+)
+def test_bad_input(ba, options, words):
+    with pytest.raises(InputError, match=words):
+        free_motion(ba, **options)
