@@ -65,7 +65,7 @@ class _Run:
         message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
         message = message if self._count else "Waiting for a worker to join the cluster"
         self._progress(Step(done / size, message, to_dataset(self._answers)))
-        if time.monotonic() - self._started > 60 * self._max_minutes:
+        if time.monotonic() - self._started >= 60 * self._max_minutes:
             raise InputError(
                 f"The sweep stopped at the limit of {duration_text(60 * self._max_minutes)}, with {done} of {size} "
                 "points done. Raise max_minutes or, if it is being saved, run it again to go on from there."

@@ -83,7 +83,7 @@ class Search:
         return list(ordered_map(function, items, self._threads))
 
     def in_time(self) -> bool:
-        if (late := time.monotonic() > self._deadline) and not self.warnings:
+        if (late := time.monotonic() >= self._deadline) and not self.warnings:
             limit = duration_text(60 * self._max_minutes)
             self.warnings.append(f"The search was cut short at the limit of {limit}, so better settings may exist.")
         return not late
