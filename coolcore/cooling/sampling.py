@@ -68,7 +68,7 @@ class Sampler:
             turns[order[~weak]] = 2 + 2 * np.arange((~weak).sum())
         return turns
 
-    def _run(self, site: int, alpha: Complexes, timing: Timing) -> tuple[Floats, Floats]:
+    def run(self, site: int, alpha: Complexes, timing: Timing) -> tuple[Floats, Floats]:
         """dn/dt per ms at [mode, lane] and the excited population, for coherent amplitudes at [mode, lane]."""
         moves = self._eta[site] > 0
         omega, eta = self._motion.omega[moves], (self._motion.eta * self._sites[site, :, None])[moves]
@@ -86,7 +86,7 @@ class Sampler:
 
     def _site_rates(self, site: int, n: Floats, phases: Floats, timing: Timing) -> Floats:
         angles = phases[:, None] + math.tau / LANES * np.outer(self._turns[site], np.arange(LANES))
-        return -self._run(site, np.sqrt(n)[:, None] * np.exp(1j * angles), timing)[0].mean(axis=1) / np.maximum(
+        return -self.run(site, np.sqrt(n)[:, None] * np.exp(1j * angles), timing)[0].mean(axis=1) / np.maximum(
             n, 1e-300
         )
 
@@ -101,9 +101,7 @@ class Sampler:
         """The mean excited population per ion, in sixteen independent thermal draws."""
         shape = (len(self._typical), LANES)
         alpha = np.sqrt(self._typical / 2)[:, None] * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-        return (
-            self._counts @ [self._run(i, alpha, self.timing)[1] for i in range(len(self._sites))] / self._counts.sum()
-        )
+        return self._counts @ [self.run(i, alpha, self.timing)[1] for i in range(len(self._sites))] / self._counts.sum()
 
     def check_timing(self, tolerance: float) -> list[str]:
         """Shorten the step and lengthen the settling until halving and doubling them changes nothing."""
@@ -141,7 +139,7 @@ def announce(seconds: float, max_minutes: float, progress: Progress) -> None:
     if seconds > 60 * checked_number("max_minutes", max_minutes):
         raise InputError(
             f"This would take about {duration_text(seconds)}, and the limit is {duration_text(60 * max_minutes)}. "
-            "Ask for less precision or fewer points, or raise max_minutes."
+            "Ask for less, or raise max_minutes."
         )
     progress(Step(0.0, f"About {duration_text(seconds)}"))
 

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import ColorBar, HoverTool, PrintfTickFormatter, Text
+from bokeh.models import ColorBar, FixedTicker, HoverTool, PrintfTickFormatter, Text
+from bokeh.palettes import Viridis256
 from numpy.typing import ArrayLike
 
 from coolcore.base.arrays import Floats
@@ -68,6 +69,12 @@ class Frame:
     y_ticks: dict[float, str] | None = None
     x_label: str | None = None
     y_label: str | None = None
+    low_is_good: bool = False
+    """For cells: the bright end of the colours is the good one."""
+
+    @property
+    def palette(self) -> list[str]:
+        return list(Viridis256[:: -1 if self.low_is_good else 1])
 
 
 def xy(x: ArrayLike, y: ArrayLike, **more: Any) -> Columns:
@@ -104,7 +111,8 @@ def _tidy(plot: Any, _: Any) -> None:
     for text in figure.select(Text):
         text.update(x_offset=-2 if text.angle else 0)
     for bar in figure.select(ColorBar):
-        bar.update(width=12, background_fill_color=None, formatter=PrintfTickFormatter(format="%.3g"))
+        bar.update(width=12, title=None, background_fill_color=None, formatter=PrintfTickFormatter(format="%.3g"))
+        bar.ticker = FixedTicker(ticks=[step * 10.0**power for power in range(-9, 10) for step in (1, 2, 5)])
         bar.color_mapper.nan_color = f"{NEUTRAL}44"
     for hover in figure.select(HoverTool):
         hover.visible = False
@@ -131,7 +139,8 @@ class Chart:
             tooltips=tips, formatters={"@x": "printf", f"@{value}": "printf"}, mode=layer.hover, line_policy="nearest"
         )
 
-    def _element(self, layer: Layer, columns: Columns) -> Any:
+    def _element(self, layer: Layer, frame: Frame) -> Any:
+        columns = frame.layers[layer.name]
         colored = {"color": layer.color, "alpha": layer.alpha}
         kinds: dict[Kind, tuple[Any, dict[str, Any]]] = {
             "line": (hv.Curve, {**colored, "line_dash": layer.dash, "line_width": layer.size}),
@@ -139,7 +148,10 @@ class Chart:
             "labels": (hv.Labels, {"text_color": layer.color, "text_font_size": "11px"}),
             "band": (hv.Area, {**colored, "line_alpha": 0}),
             "boxes": (hv.Rectangles, {**colored, "line_alpha": 0}),
-            "cells": (hv.Rectangles, {"color": "value", "line_width": 0, "colorbar": True, "logz": True}),
+            "cells": (
+                hv.Rectangles,
+                {"color": "value", "cmap": frame.palette, "line_width": 0, "colorbar": True, "logz": True},
+            ),
         }
         kind, options = kinds[layer.kind]
         keys = {"line": 1, "band": 1, "points": 2, "labels": 2}.get(layer.kind, 4)
@@ -153,7 +165,7 @@ class Chart:
         """The frame as a HoloViews overlay, in the order of the layers. Empty layers are left out."""
         filled = [layer for layer in self.layers if len(frame.layers.get(layer.name, {}).get(layer.columns[0], ()))]
         limits = {name: span for name, span in (("xlim", frame.x_range), ("ylim", frame.y_range)) if span}
-        return hv.Overlay([self._element(layer, frame.layers[layer.name]) for layer in filled]).opts(
+        return hv.Overlay([self._element(layer, frame) for layer in filled]).opts(
             backend="bokeh",
             title=self.title,
             xlabel=plain_label(frame.x_label or str(self.x)),

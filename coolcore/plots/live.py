@@ -75,6 +75,7 @@ class LivePlot:
         self.chart, self.frame = chart, Frame()
         self.figure = _copy(_rendered(chart), {})
         self._ranges: dict[str, Range] = {}
+        self.show(self.frame)
 
     def show(self, frame: Frame) -> None:
         """Send only what has changed. An empty frame clears the plot."""
@@ -84,7 +85,7 @@ class LivePlot:
             if not _same(old.layers.get(layer.name), columns):
                 renderer.data_source.data = _source_data(layer, columns)
                 if layer.kind == "cells" and columns:
-                    self._set_colors(columns["value"])
+                    self._set_colors(columns["value"], frame.palette)
         # A range is set only when the data call for a new one, so that a zoom survives a drag.
         for name, span in (("x_range", frame.x_range), ("y_range", frame.y_range)):
             if span and span != self._ranges.get(name):
@@ -96,10 +97,11 @@ class LivePlot:
                 y_axis.ticker = next(grid for grid in figure.center if grid.dimension == 1).ticker = FixedTicker()
             y_axis.ticker.ticks, y_axis.major_label_overrides = list(frame.y_ticks), frame.y_ticks
         for axis, label in ((x_axis, frame.x_label), (y_axis, frame.y_label)):
+            axis.major_label_text_alpha = float(bool(frame.layers))  # an empty plot has no scale
             if label:
                 axis.axis_label = plain_label(label)
 
-    def _set_colors(self, values: Any) -> None:
+    def _set_colors(self, values: Any, palette: list[str]) -> None:
         positive = values[values > 0]
         low, high = np.quantile(positive, [0, 0.95]) if positive.size else log_range([])
-        self.figure.select_one(ColorBar).color_mapper.update(low=low, high=max(high, 1.1 * low))
+        self.figure.select_one(ColorBar).color_mapper.update(low=low, high=max(high, 2.5 * low), palette=palette)

@@ -18,7 +18,6 @@ from coolcore.plots.style import HEATING, NEUTRAL, number
 if TYPE_CHECKING:
     import xarray as xr
 
-_COLORS = (("cmap", "viridis"),)
 MAP = Chart(
     "map",
     "Map",
@@ -27,7 +26,7 @@ MAP = Chart(
     Axis("x"),
     Axis("y"),
     (
-        Layer("cells", "cells", hover="mouse", extra=("text",), style=_COLORS),
+        Layer("cells", "cells", hover="mouse", extra=("text",)),
         Layer("point", "points", HEATING, size=11, style=(("line_color", "white"), ("line_width", 2))),
     ),
 )
@@ -102,7 +101,9 @@ def sweep_plot(dataset: "xr.Dataset", figure: str | None = None) -> tuple[Chart,
     right, top = (grid.ravel() for grid in np.meshgrid(x[1:], y[1:], indexing="ij"))
     cells = {"left": left, "bottom": bottom, "right": right, "top": top, "text": texts}
     cells["value"] = np.where(shown > 0, shown, np.nan)
-    return MAP, Frame({"cells": cells}, tight_range(x), tight_range(y), table, None, _label(axes[0]), _label(axes[1]))
+    low_is_good = not FIGURES[str(values.name)].higher_is_better
+    labels = _label(axes[0]), _label(axes[1])
+    return MAP, Frame({"cells": cells}, tight_range(x), tight_range(y), table, None, *labels, low_is_good)
 
 
 def schedule_frame(result: Schedule) -> Frame:

@@ -46,7 +46,8 @@ class Knob:
 
     @property
     def step(self) -> float:
-        return 10.0 ** math.floor(math.log10((self.high - self.low) / 500))
+        step = 10.0 ** math.floor(math.log10((self.high - self.low) / 500))
+        return min(step, 0.01) if self.paths[0].endswith("detuning_mhz") else step  # a dip is 1 MHz wide
 
     @property
     def name(self) -> str:

@@ -44,7 +44,7 @@ def main() -> None:
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that a stray print cannot corrupt the replies
     with contextlib.suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+        psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
     with contextlib.suppress(EOFError, BrokenPipeError, KeyboardInterrupt):  # the server has gone
         while True:
             task = pickle.load(sys.stdin.buffer)

@@ -16,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.browser import installed_browser
 
 LAUNCHER = (sys.executable, "-m", "coolcore_dashboard", "--no-browser")
-PATIENCE_MS = 90_000
+PATIENCE_MS = 12_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -127,9 +127,8 @@ class Visitor:
         return self.page.evaluate(script, layer)
 
     def filled(self, layer):
-        script = (
-            "(name) => Object.values(Bokeh.documents[0].get_model_by_name(name)?.data_source.data ?? {})[0]?.length"
-        )
+        script = """(name) => Object.values(
+            globalThis.Bokeh?.documents?.[0]?.get_model_by_name(name)?.data_source.data ?? {})[0]?.length"""
         self.page.wait_for_function(script, arg=layer)
         return self.data(layer)
 

@@ -38,7 +38,7 @@ class Tab(param.Parameterized):
         return Dial.from_param(self.param[name], unit=unit, on_unread=self.state.refuse, group=self.state.tab, **params)
 
     def choice(self, name: str, **params: Any) -> Choice:
-        return Choice.from_param(self.param[name], **params)
+        return Choice.from_param(self.param[name], name=self.param[name].label, **params)
 
     def settings(self) -> Any:
         """What ``solve`` needs besides the readout, taken on the server's loop."""

@@ -249,9 +249,8 @@ class OptimiseTab(Tab):
     def _draw_map(self, dataset: Any, inputs: Inputs) -> None:
         name = next(name for name in dataset.data_vars if name in FIGURES)
         self._mapped = plots.sweep_plot(dataset)[1], tuple(dataset[name].dims)
-        better = "Yellow" if FIGURES[name].higher_is_better else "Dark blue"
         self._legend.html = tag(
-            "span", f"Colour: {_figure_label(name)}. {better} is best. The dot is where the sliders are.", "soft"
+            "span", f"Colour: {_figure_label(name)}. Yellow is best, and the dot is the sliders.", "soft"
         )
         self._mark()
 

@@ -1,0 +1,134 @@
+"""A class on loopback: thirty Bokeh clients moving sliders for two minutes, then memory over 300 visits.
+
+The clients run on the same machine as the server, and take their share of its cores.
+"""
+
+import asyncio
+import contextlib
+import random
+import statistics
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import parse_qsl
+
+import numpy as np
+from bokeh.client import pull_session
+from bokeh.document.events import MessageSentEvent
+from panel.models.esm import DataEvent
+from tornado.ioloop import IOLoop
+
+import coolcore
+import coolcore_dashboard.page  # noqa: F401 (a client must know the page's models)
+from tests.support.serving import LAUNCHER, serving
+
+CLIENTS, SECONDS, VISITS = 30, 120, 300
+PATH = "650.detuning_mhz"
+COMMAND = (*LAUNCHER, "--classroom", "--address", "127.0.0.1")
+ENVIRONMENT = {"NUMBA_THREADING_LAYER": "workqueue"}
+
+
+class _Click(DataEvent):
+    """What a browser sends for a button. Panel's own class can be received, but not sent."""
+
+    event_name = "sent_click"
+
+    def to_serializable(self, serializer):
+        return {
+            "type": "event",
+            "name": DataEvent.event_name,
+            "values": serializer.encode({"model": self.model, "data": self.data}),
+        }
+
+
+@contextlib.contextmanager
+def client(url, **arguments):
+    asyncio.set_event_loop(asyncio.new_event_loop())
+    loop = IOLoop.current()
+    try:
+        with pull_session(url=url, io_loop=loop, arguments=arguments) as session:
+            yield session
+    finally:
+        loop.close(all_fds=True)
+
+
+def widget(session, name, having):
+    return next(model for model in session.document.select({"name": name}) if hasattr(model, having))
+
+
+def move(session, dial, link, value):
+    """Seconds until the page's link, which is sent with the plots, holds the new value."""
+    start, dial.value = time.perf_counter(), value
+    session._connection._loop_until(lambda: f"{PATH}={value}&" in link.query + "&" or not session.connected)
+    assert session.connected, "the server closed the connection"
+    return time.perf_counter() - start
+
+
+def click(session, name):
+    button = next(model for model in session.document.models if getattr(getattr(model, "data", 0), "name", 0) == name)
+    event = _Click(button, {"click": True})
+    session.document.callbacks.trigger_on_change(MessageSentEvent(session.document, "bokeh_event", event))
+
+
+def student(url, index, ready):
+    """Each has an n0 of their own, and moves to values that nobody has seen."""
+    rng, times = random.Random(index), []
+    with client(url, n0=str(100 + index), tab="Cooling" if index else "Optimise") as session:
+        dial, link = widget(session, PATH, "step"), widget(session, "link", "query")
+        ready.wait()
+        end = time.monotonic() + SECONDS
+        if index == 0:
+            widget(session, "Grid", "options").value = "65"
+            job = widget(session, "Draw the map", "disabled")
+        while time.monotonic() < end:
+            if index == 0 and job.label != "Cancel":
+                click(session, "Draw the map")
+            time.sleep(rng.uniform(2, 4))
+            value = round(rng.uniform(23, 25), 6)
+            times.append(move(session, dial, link, value))
+            assert float(dict(parse_qsl(link.query)).get("n0", 100)) == 100 + index, "another visitor's state"
+        if index == 0:
+            session.force_roundtrip()
+            assert len(session.document.get_model_by_name("map.cells").data_source.data["left"]), "no long job ran"
+        else:
+            session.force_roundtrip()
+            drawn = session.document.get_model_by_name("spectrum.curve").data_source.data
+            own = coolcore.spectrum(
+                coolcore.with_values(coolcore.load_setup("ba-experiment"), {PATH: value}), drawn["x"]
+            )
+            assert np.allclose(drawn["y"], own.excited_population), "another visitor's plot"
+    return times
+
+
+def lesson(clients):
+    with serving(*COMMAND, environment=ENVIRONMENT) as server, ThreadPoolExecutor(clients) as pool:
+        start, joined = time.perf_counter(), []
+        ready = threading.Barrier(clients, lambda: joined.append(time.perf_counter() - start), timeout=600)
+        first = 0 if clients > 1 else 1
+        runs = [pool.submit(student, server.url, index, ready) for index in range(first, first + clients)]
+        times = [seconds for run in runs for seconds in run.result()]
+        errors = server.log.count("Traceback")
+    print(
+        f"{clients} clients, joined in {joined[0]:.0f} s, {len(times)} moves: median {1e3 * statistics.median(times):.0f} ms, "
+        f"95th percentile {1e3 * np.quantile(times, 0.95):.0f} ms, slowest {1e3 * max(times):.0f} ms; {errors} errors"
+    )
+
+
+def visits():
+    with serving(*COMMAND, environment=ENVIRONMENT) as server:
+        for visit in range(1, VISITS + 1):
+            with client(server.url) as session:
+                dial, link = widget(session, PATH, "step"), widget(session, "link", "query")
+                for step in range(5):
+                    move(session, dial, link, round(23 + visit / 200 + step / 1e4, 6))
+            if visit % 50 == 0:
+                print(f"After {visit} visits: {server.process.memory_info().rss / 1e6:.0f} MB", flush=True)
+        print(f"{server.log.count('Traceback')} errors")
+
+
+if __name__ == "__main__":
+    if "visits" not in sys.argv:
+        lesson(CLIENTS)
+    if "class" not in sys.argv:
+        visits()

@@ -1,0 +1,130 @@
+"""The main tab in a real browser."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import coolcore
+from coolcore import with_values
+
+pytestmark = pytest.mark.browser
+CURVES = ("spectrum.curve", "rate.curve", "evolution.curve", "recooling.curve")
+
+
+def check_plots(visitor, setup, n0=100):
+    spectrum, rate, evolution, recooling = map(visitor.filled, CURVES)
+    assert spectrum["y"] == pytest.approx(coolcore.spectrum(setup, spectrum["x"]).excited_population, rel=1e-5)
+    assert rate["value"] == pytest.approx(coolcore.cooling_rate(setup, rate["x"]).rate_per_ms, rel=2e-3, abs=1e-4)
+    assert evolution["y"] == pytest.approx(coolcore.cool(setup, n0, times_ms=evolution["x"]).n, rel=1e-6)
+    expected = coolcore.recooling_times(setup, recooling["x"][1:]).recool_time_ms
+    assert recooling["y"][1:] == pytest.approx(expected, rel=1e-6)
+
+
+def test_dragging_clicking_pinning_and_reloading(visitor, ba):
+    page = visitor.open().page
+    expect(visitor.figure("Capture range")).to_have_text("3086")
+    expect(visitor.figure("Recooling time")).to_have_text("1.83 ms")
+    check_plots(visitor, ba)
+    assert visitor.data("spectrum.dip_labels")["text"][2].strip() == "S+1/2, D+3/2"
+    assert visitor.point_at("recooling", 100)[1] < 900 - 130  # its lower half is on the screen too
+    before = visitor.data("rate.curve")
+    visitor.button("Pin").click()
+
+    box = page.get_by_role("slider", name="Beam 650 Detuning").bounding_box()
+    middle = box["y"] + box["height"] / 2
+    page.mouse.move(box["x"] + box["width"] / 2, middle)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.45 * box["width"], middle)
+    expect(visitor.figure("Capture range")).not_to_have_text("3086")  # with the button still down
+    for share in (*np.random.default_rng(0).random(12), 0.47):
+        page.mouse.move(box["x"] + share * box["width"], middle, steps=3)
+    page.mouse.up()
+    last = float(visitor.field("Beam 650 Detuning").input_value())
+    visitor.settles_on(f"650.detuning_mhz={last}")
+    check_plots(visitor, with_values(ba, {"650.detuning_mhz": last}))
+    assert visitor.filled("rate.pinned")["x"] == before["x"]
+
+    page.mouse.click(*visitor.point_at("spectrum", 24.5))
+    expect(visitor.field("Beam 493 Detuning")).to_have_value(re.compile(r"^24\.[3-7]"))
+    page.mouse.click(*visitor.point_at("rate", 400))
+    expect(visitor.field("Mode Start n₀")).to_have_value(re.compile(r"^(3[7-9]|4[0-2])\d$"))
+    detuning, n0 = (float(visitor.field(name).input_value()) for name in ("Beam 493 Detuning", "Mode Start n₀"))
+    visitor.settles_on(f"n0={n0}")
+    page.mouse.move(*visitor.point_at("rate", 3))
+    visitor.says(re.compile(r"\d 1/ms"))
+
+    page.reload()
+    check_plots(visitor, with_values(ba, {"650.detuning_mhz": last, "493.detuning_mhz": detuning}), n0)
+    assert visitor.filled("rate.pinned")["x"] == before["x"]
+
+
+def test_the_n_axes_move_together(visitor):
+    script = "() => [['rate', 'x'], ['recooling', 'x'], ['evolution', 'y']].map(([name, axis]) => Bokeh.documents[0].get_model_by_name(name)[axis + '_range'].start)"  # noqa: E501
+    page, (x, y) = visitor.open().page, visitor.point_at("rate", 100)
+    before = page.evaluate(script)
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x - 80, y, steps=5)
+    page.mouse.up()
+    after = page.evaluate(script)
+    assert len(set(after)) == 1 and after[0] > 5 * before[0]
+
+
+def test_refusals_leave_the_controls_usable_and_no_stale_plot(visitor, ba):
+    visitor.open().type("Beam 493 Intensity", -1)
+    visitor.says("493.intensity_mw_mm2 must not be negative")
+    expect(visitor.field("Beam 493 Intensity")).to_have_value("0.784")
+    visitor.type("Field B", "lots")
+    visitor.says("must be a finite number, not 'lots'")
+
+    visitor.type("Crystal Trap x", 0.5)
+    visitor.says("would go zigzag")
+    assert [visitor.data(curve)["x"] for curve in CURVES] == [[]] * 4
+    visitor.type("Crystal Trap x", 2.72)
+    check_plots(visitor, ba)
+
+    visitor.type("Field B", 0)
+    visitor.says("The ion goes dark")
+    assert set(visitor.data("rate.curve")["value"]) == {0}
+    expect(visitor.figure("Recooling time")).to_have_text("never")
+
+
+def test_presets_by_keyboard_and_two_visitors_apart(new_visitor):
+    first, second = new_visitor().open(), new_visitor().open("?preset=doppler&cooling.rabi_mhz=²&n0=50&a=²")
+    second.says("Part of the link was left out")
+    expect(second.field("Mode Start n₀")).to_have_value("50")
+    first.page.get_by_label("Preset").select_option("ca-zeeman-eit")
+    expect(first.figure("Capture range")).to_have_text("362")
+    first.page.get_by_role("slider", name="Beam 397 pi Detuning").press("ArrowRight")
+    expect(first.field("Beam 397 pi Detuning")).to_have_value("65.88")
+    first.button("Undo").click()
+    expect(first.figure("Capture range")).to_have_text("3086")
+    check_plots(second, coolcore.load_setup("doppler"), 50)
+
+
+def test_files_in_and_out_keep_text_as_text(visitor, ba, tmp_path):
+    title, name = "<img src=x onerror=alert(1)>,=1+1", "=<b>$$x$$</b></script>"
+    setup = with_values(ba, {"title": title, "493.name": name})
+    page = visitor.open().page
+    visitor.upload("Open setup", "<i>bad</i>.toml", b"format = 7")
+    visitor.says("'<i>bad</i>.toml' was not opened")
+    visitor.upload("Open setup", "odd.toml", coolcore.setup_to_toml(setup).encode("utf-16"))
+    visitor.says(title)
+    visitor.says(f"Beam {name}")
+    page.wait_for_url(re.compile("setup="))
+    assert coolcore.setup_from_toml(visitor.download(visitor.button("Save setup"))) == setup
+
+    text = visitor.download(visitor.button("CSV").nth(1))
+    assert not any(cell.lstrip().startswith(("=", "+", "@")) for row in csv.reader(text.splitlines()) for cell in row)
+    assert "# detuning_mhz = 25.35" in text
+    rows = list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
+    assert [float(row["rate_per_ms"]) for row in rows] == visitor.data("rate.curve")["value"]
+
+    (tmp_path / "report.html").write_text(visitor.download(visitor.button("Report")), "utf-8")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text(title)
+    expect(page.locator(".bk-Plot")).to_have_count(4)
+    expect(page.locator("img")).to_have_count(0)

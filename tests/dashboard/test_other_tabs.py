@@ -1,0 +1,127 @@
+"""The other tabs in a real browser."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import coolcore
+from coolcore.lab.scans import example_bytes
+
+pytestmark = pytest.mark.browser
+
+
+def test_upload_fit_apply_and_open_the_link_in_a_new_tab(new_visitor):
+    visitor, drop = new_visitor().open("?tab=Fit"), "Drop a fluorescence scan here, or click"
+    visitor.upload(drop, "photo.png", b"\x89PNG\r\n\x1a\n\0\0\0")
+    visitor.says("'photo.png' was not read")
+    visitor.upload(drop, "<u>scan.csv", example_bytes().replace(b",", b";").replace(b".", b","))
+    visitor.says("<u>scan.csv: 161 points")
+    assert len(visitor.filled("scan.data")["x"]) == 161
+    visitor.run("Fit")
+    visitor.says("reduced χ² = 0.79")
+    assert visitor.filled("predicted_rate.band")["x"]
+    visitor.button("Apply to sliders").click()
+    expect(visitor.field("Beam 650 Detuning")).to_have_value(re.compile(r"^23\.(09|10)"))
+    expect(visitor.figure("Capture range")).not_to_have_text("3086")
+    expect(visitor.page.get_by_text("Outdated")).to_have_count(0)
+
+    visitor.upload("Drop measured recooling times against n₀", "times.csv", b"n0,time (us)\n10,900\n100,2100\n")
+    assert visitor.filled("predicted_recooling.data") == {"x": [10, 100], "y": [0.9, 2.1]}
+    visitor.upload("Drop measured n̄ against time", "n.csv", b"time (ms),n\n0,16\n1,8\n2,4\n3,2\n5,0.5\n")
+    visitor.says("Time to n̄ = 1: 4 ms")
+
+    visitor.button("Copy link").click()
+    visitor.button("Copied").wait_for()
+    other = new_visitor().open(visitor.page.evaluate("navigator.clipboard.readText()"))
+    assert other.download(other.button("Save setup")) == visitor.download(visitor.button("Save setup"))
+    visitor.button("Undo").click()
+    expect(visitor.figure("Capture range")).to_have_text("3086")
+    expect(other.figure("Capture range")).not_to_have_text("3086")
+
+
+def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visitor, ybby):
+    page = visitor.open("?preset=ybby&tab=Crystal").page
+    visitor.button("x3").click()
+    expect(page.get_by_label("Selected")).to_have_value("x3")
+    page.mouse.click(*visitor.point_at("band", 1.75))
+    expect(page.get_by_label("Selected")).to_have_value("z2")
+
+    visitor.button("Rates against temperature").click()
+    first = visitor.filled("temperature_z.rates")
+    assert first["y"][0] == pytest.approx(coolcore.modes(ybby).lamb_dicke_rate_per_ms[8], rel=0.02)
+    visitor.type("Field B", 5)
+    visitor.says("Outdated")
+    visitor.button("Rates against temperature").wait_for()
+
+    page.get_by_label("Ions", exact=True).fill("8*Ba138 171Yb+")
+    page.keyboard.press("Enter")
+    visitor.says("zigzag")
+    visitor.type("Crystal Trap z", 0.5)
+    visitor.button("z6").wait_for()
+    visitor.button("Cool all modes").click()
+    visitor.filled("crystal_evolution.z")
+    visitor.button("Cancel").click()
+    visitor.says("Cancelled")
+    visitor.run("Evolve the distribution")
+    assert sum(visitor.filled("distribution.start")["y"]) == pytest.approx(1, abs=0.01)
+
+
+def test_the_analytic_and_quantum_tabs(visitor):
+    visitor.open("?tab=Analytic").says("6.3 times the true 3086")
+    expect(visitor.page.locator("mjx-container")).to_have_count(8)
+    visitor.page.get_by_label("Preset").select_option("lambda-stretch")
+    expect(visitor.figure("Capture range")).to_have_text("4238")
+    converged = visitor.data("effective.total")["value"]
+    visitor.type("Analytic Harmonics kept, q_max", 1)
+    visitor.says("q_max = 1 ")
+    assert visitor.data("effective.total")["value"][-1] != pytest.approx(converged[-1], rel=0.05)
+
+    visitor.tab("Quantum")
+    visitor.run("Quantum rates")
+    assert visitor.filled("three_models.quantum")["value"][-1] == pytest.approx(9.69, rel=0.04)
+    visitor.run("Evolve")
+    visitor.type("Quantum Time", 100)
+    visitor.says("n̄ = 0.03")
+    assert visitor.data("phonons.curve")["y"][0] > 0.95
+
+
+def test_the_map_the_optimiser_and_a_schedule(visitor):
+    page = visitor.open("?preset=lambda-near&tab=Optimise&n0=10").page
+    page.get_by_label("Grid").select_option("17")
+    visitor.run("Draw the map")
+    assert len(visitor.filled("map.cells")["left"]) == 17**2
+    page.mouse.click(*visitor.point_at("map", 45, 30))
+    expect(visitor.field("Beam 1 Detuning")).to_have_value(re.compile(r"^4[45]"))
+    expect(visitor.field("Beam 2 Detuning")).to_have_value(re.compile(r"^(29|30)"))
+    visitor.button("Undo apply").click()
+    expect(visitor.field("Beam 1 Detuning")).to_have_value("40")
+
+    for label in ("1 detuning", "2 detuning", "2 Rabi frequency"):
+        page.get_by_label(f"Vary {label}").uncheck()
+    before = visitor.figure("Recooling time").inner_text()
+    visitor.run("Optimise")
+    visitor.button("Apply").click()
+    expect(visitor.figure("Recooling time")).not_to_have_text(before)
+    visitor.type("Optimise Schedule from n", 500)
+    visitor.run("Plan a schedule")
+    assert "stage,start_ms,duration_ms,1.rabi_mhz" in visitor.download(visitor.button("Sequencer table"))
+
+
+def test_a_lesson_from_its_link_to_its_goal(visitor):
+    page = visitor.open("?lesson=beyond-lamb-dicke").page
+    expect(page.get_by_role("slider")).to_have_count(1)
+    visitor.button("Cools it at the same rate W").press("Enter")
+    visitor.says("✗ W at n₀")
+    visitor.says("anticlockwise")
+    page.mouse.click(*visitor.point_at("rate", 2600))
+    visitor.says("Goal reached. The answer is: Heats it.")
+    visitor.says("Adds")
+
+    edited = visitor.download(visitor.button("Save lesson file")).replace("Why cooling slows", "<b>Mine</b>")
+    visitor.upload("Open lesson file", "mine.toml", edited.encode())
+    page.wait_for_url(re.compile("lesson_file="))
+    page.reload()
+    visitor.says("<b>Mine</b>, then turns")
+    visitor.tab("Cooling")
+    page.get_by_role("slider", name="Beam 2 Linewidth").wait_for()
