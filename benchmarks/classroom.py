@@ -110,7 +110,8 @@ def lesson(clients):
         times = [seconds for run in runs for seconds in run.result()]
         errors = server.log.count("Traceback")
     print(
-        f"{clients} clients, joined in {joined[0]:.0f} s, {len(times)} moves: median {1e3 * statistics.median(times):.0f} ms, "
+        f"{clients} clients, joined in {joined[0]:.0f} s, {len(times)} moves: "
+        f"median {1e3 * statistics.median(times):.0f} ms, "
         f"95th percentile {1e3 * np.quantile(times, 0.95):.0f} ms, slowest {1e3 * max(times):.0f} ms; {errors} errors"
     )
 

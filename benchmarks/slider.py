@@ -96,8 +96,9 @@ def page():
                     times.append(visitor.page.evaluate(MOVE, [slider, steps]))
                     visitor.page.wait_for_timeout(250)
                 medians.append(statistics.median(times))
+            solving, free = medians
             print(
-                f"Slider to painted plots: {medians[0]:.0f} ms; with no solving {medians[1]:.0f} ms; {medians[0] / medians[1]:.2f} times"
+                f"Slider to painted plots: {solving:.0f} ms; with no solving {free:.0f} ms; {solving / free:.2f} times"
             )
 
 

@@ -5,6 +5,7 @@ reused vern7 solver; compiled coefficients; a start from the steady state; and t
 that still agrees.
 """
 
+import functools
 import os
 import tempfile
 import time
@@ -40,14 +41,21 @@ def solver_for(ion, terms, arguments, tolerance):
     return qt.MESolver(hamiltonian, ion.jumps, options=options)
 
 
-def loosest(run, ours):
-    """The time, tolerance and miss of the quickest run that agrees with ``ours``."""
+def loosest(run, ours, scale):
+    """The loosest tolerance at which QuTiP agrees with ``ours``, and a note of it."""
     for tolerance in TOLERANCES:
-        seconds, theirs = run(tolerance)
-        print(tolerance,seconds,np.abs(theirs / ours - 1).max(),np.abs(theirs / ours - 1).argmax())
-        if (miss := np.abs(theirs / ours - 1).max()) < AGREEMENT:
-            return min(seconds, run(tolerance)[0]), tolerance, miss
+        if (miss := np.abs((run(tolerance)[1] - ours) / scale).max()) < AGREEMENT:
+            return tolerance, f"rtol {tolerance:g}, within {miss:.3%}"
     raise SystemExit(f"QuTiP and coolcore differ by {miss:.2%}")
+
+
+def compare(name, ours, theirs, note):
+    """The two take turns, so that a machine whose speed drifts treats them alike."""
+    rounds = np.array([(ours(), theirs(), ours()) for _ in range(7)])
+    own, other = (rounds[:, 0] + rounds[:, 2]) / 2, rounds[:, 1]
+    low, middle, high = np.quantile(other / own, [0, 0.5, 1])
+    print(f"{name}: {np.median(own) * 1e3:.3g} ms; QuTiP {np.median(other) * 1e3:.0f} ms ({note})")
+    print(f"    {middle:.0f} times faster ({low:.0f} to {high:.0f} over {len(rounds)} rounds)")
 
 
 def rate():
@@ -65,11 +73,10 @@ def rate():
             rates.append(-2e3 * np.mean(np.real(values) * np.cos(omega * times)) / root)
         return time.perf_counter() - begin, np.array(rates)
 
-    theirs, tolerance, miss = loosest(run, coolcore.cooling_rate(setup, n).rate_per_ms)
-    ours = median_on_unseen(lambda fresh: coolcore.cooling_rate(fresh, n), setup)
-    print(
-        f"W(n), 64 points to 1e4: {ours * 1e3:.2f} ms; QuTiP {theirs:.2f} s (rtol {tolerance:g}, within {miss:.3%}); {theirs / ours:.0f} times"
-    )
+    curve = coolcore.cooling_rate(setup, n).rate_per_ms
+    tolerance, note = loosest(run, curve, curve)
+    ours = functools.partial(median_on_unseen, lambda fresh: coolcore.cooling_rate(fresh, n), setup, 101)
+    compare("W(n), 64 points to 1e4", ours, lambda: run(tolerance)[0], note)
 
 
 def spectrum():
@@ -82,23 +89,13 @@ def spectrum():
         states = (qt.steadystate(base + (each - setup.beams[0].detuning_mhz) * step, **options) for each in detunings)
         return np.array([qt.expect(ion.excited, state) for state in states])
 
-    times = {}
-    for layout, options in (
-        ("dense", {"solver": "solve"}),
-        ("csr", {"solver": "spsolve"}),
-        ("dense", {"method": "power"}),
-        ("dense", {"method": "svd"}),
-    ):
-        seconds, theirs = min((timed(loop, layout, options) for _ in range(3)), key=lambda run: run[0])
-        if np.abs(theirs / ours - 1).max() < AGREEMENT:
-            times[f"{layout} {next(iter(options.values()))}"] = seconds
-    best, seconds = (
-        min(times, key=times.get),
-        median_on_unseen(lambda fresh: coolcore.spectrum(fresh, detunings), setup, 201),
-    )
-    print(
-        f"Spectrum, 400 points: {seconds * 1e3:.3f} ms; QuTiP {times[best] * 1e3:.0f} ms ({best}); {times[best] / seconds:.0f} times"
-    )
+    methods = [("dense", {"solver": "solve"}), ("csr", {"solver": "spsolve"})]
+    methods += [("dense", {"method": name}) for name in ("power", "svd")]
+    trials = [(*timed(loop, *method), method) for method in methods * 2]
+    agreeing = [(seconds, method) for seconds, theirs, method in trials if np.abs(theirs / ours - 1).max() < AGREEMENT]
+    best = min(agreeing, key=lambda trial: trial[0])[1]
+    fresh = functools.partial(median_on_unseen, lambda fresh: coolcore.spectrum(fresh, detunings), setup, 301)
+    compare("Spectrum, 400 points", fresh, lambda: timed(loop, *best)[0], f"{best[0]}, {best[1]}")
 
 
 def trajectory():
@@ -107,11 +104,10 @@ def trajectory():
     n, omega, eta = motion.occupancy(0.5), motion.omega, motion.eta * np.abs(motion.participation[:, :1])
     alpha = np.sqrt(n)[:, None] * np.exp(2j * np.pi * rng.random((len(n), LANES)))
     sampler = Sampler(at_rest(setup), motion, n)
+    sampler.check_timing(1e-3)
     timing = replace(sampler.timing, settle=5.0, window=20.0)
-    ours = min(timed(sampler.run, 0, alpha, timing)[0] for _ in range(20)) / LANES
-    rates = sampler.run(0, alpha, timing)[0][:, 0]
 
-    times, start = np.arange(1, 200) / 10, qt.steadystate(ion.at_rest, ion.jumps)
+    times, start = np.arange(1, 400) / 20, qt.steadystate(ion.at_rest, ion.jumps)
     speeds = 2 * omega * np.sqrt(n)
     sums = [
         " + ".join(
@@ -121,7 +117,7 @@ def trajectory():
         for column in eta.T
     ]
     weights = (
-        2 * np.sin(np.pi * times / 20) ** 2 / 200 * np.real(2 * alpha[:, :1] * np.exp(1j * np.outer(omega, times)))
+        2 * np.sin(np.pi * times / 20) ** 2 / 400 * np.real(2 * alpha[:, :1] * np.exp(1j * np.outer(omega, times)))
     )
 
     def run(tolerance):
@@ -130,10 +126,13 @@ def trajectory():
         absorbed = np.real(result.expect)
         return seconds, 1e3 * (weights * (eta @ (absorbed[:, 1:] - absorbed[:, :1]))).sum(axis=1)
 
-    theirs, tolerance, miss = loosest(run, rates)
-    print(
-        f"A ybby trajectory of 25 µs: {ours * 1e3:.3f} ms; QuTiP {theirs * 1e3:.0f} ms (rtol {tolerance:g}, within {miss:.3%}); {theirs / ours:.0f} times"
-    )
+    def ours():
+        return np.median([timed(sampler.run, 0, alpha, timing)[0] for _ in range(31)]) / LANES
+
+    # In one trajectory a mode's power can happen to be near zero, so all are held against the largest.
+    powers = sampler.run(0, alpha, timing)[0][:, 0]
+    tolerance, note = loosest(run, powers, np.abs(powers).max())
+    compare("A ybby trajectory of 25 µs", ours, lambda: run(tolerance)[0], note)
 
 
 if __name__ == "__main__":

@@ -18,12 +18,13 @@ T = TypeVar("T")
 
 
 def _size(value: object) -> int:
+    """A record that is marked ``shared`` is one of a few that many entries point to, and counts for none."""
     if isinstance(value, np.ndarray):
         owner = value.base if isinstance(value.base, np.ndarray) else value
         return owner.nbytes + 128
     if isinstance(value, tuple | list):
         return sys.getsizeof(value) + sum(map(_size, value))
-    if hasattr(value, "__dataclass_fields__"):
+    if hasattr(value, "__dataclass_fields__") and not getattr(value, "shared", False):
         return 256 + sum(map(_size, vars(value).values()))
     return sys.getsizeof(value)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.rest import PER_MS, at_rest
 from coolcore.model.motion import Motion
 from coolcore.setups.schema import Setup
 
@@ -26,16 +26,6 @@ class LambDicke:
         return float(self.heating_per_ms[index] / rate) if rate > 0 else None
 
 
-def _emission(setup: Setup, rest: AtRest) -> Floats:
-    """Photons emitted per µs, at [transition, q + 1]."""
-    names, populations = list(setup.atom.scheme.transitions), rest.populations
-    emitted = np.zeros((len(names), 3))
-    for jump in rest.model.structure.jumps:
-        share = (jump.operator**2).sum(axis=0) @ populations
-        emitted[names.index(jump.transition), jump.q + 1] += rest.model.decay_rates[jump.transition] * share
-    return emitted
-
-
 def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     """With F = Σ_l η_l × (absorption from beam l) and R = (iω − L₀)⁻¹:
 
@@ -46,14 +36,15 @@ def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     if rest.dark:
         return LambDicke(np.zeros(len(trap)), trap)
     model, state = rest.model, rest.steady.state
-    operators = np.tensordot(model.absorption, model.structure.basis, 1)
+    operators = model.density_matrix(model.absorption)
     kicked = model.structure.coordinates(operators @ model.density_matrix(state))
     kicked -= np.outer(model.absorption @ state, state)
     sources = np.stack([motion.eta @ (model.doppler @ state), motion.eta @ kicked], axis=2)
     responses = rest.resolvent.between((motion.eta @ model.absorption)[:, None], motion.omega, sources)[:, 0]
     damping, noise = responses.real.T
     damping = np.where(np.abs(damping) > _ROUNDING * np.abs(responses[:, 0]), -damping, 0.0)
-    recoil = (motion.recoil * _emission(setup, rest)).sum(axis=(1, 2))
+    decays = np.array([[model.decay_rates.get(name, 0.0)] for name in model.levels.dipoles])
+    recoil = (motion.recoil * (decays * (model.structure.emission @ state))).sum(axis=(1, 2))
     weight = PER_MS * (motion.participation**2).sum(axis=1)
     return LambDicke(weight * 2 * motion.omega * damping, weight * np.maximum(2 * noise + recoil, 0.0) + trap)
 
@@ -68,11 +59,11 @@ def mode_warnings(setup: Setup, motion: Motion, rates: LambDicke) -> list[str]:
     rest = at_rest(setup)
     if rest.dark:
         return list(rest.warnings)
-    rate = rates.rate_per_ms
+    rate, coupled = rates.rate_per_ms, motion.coupled
     cases = (
-        (~motion.coupled, "No beam couples to {}, so there is no cooling and no steady state."),
+        (~coupled, "No beam couples to {}, so there is no cooling and no steady state."),
         (
-            motion.coupled & (rate == 0),
+            coupled & (rate == 0),
             "The light neither cools nor heats {} at low energy: there is no steady state.",
         ),
         (rate < 0, "The light heats {} at low energy, so there is no steady state."),

@@ -8,7 +8,7 @@ from coolcore.base.results import Result, result
 from coolcore.cooling.lamb_dicke import LambDicke, floor_holds, lamb_dicke, mode_warnings
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.single_mode import MAX_N, SingleMode
-from coolcore.cooling.survey import SEARCH_N, Segments, survey
+from coolcore.cooling.survey import SEARCH_N, search_limit, survey
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
@@ -52,8 +52,7 @@ def floor_warnings(low: LambDicke, rate_at_floor: float) -> list[str]:
     ]
 
 
-def search_warnings(setup: Setup) -> list[str]:
-    limit = Segments(setup).search_limit
+def search_warnings(limit: float) -> list[str]:
     return [f"With so large an η, the capture range is looked for only up to n = {limit:.3g}."] * (limit < SEARCH_N)
 
 
@@ -78,6 +77,6 @@ def cooling_rate(setup: Setup, n: ArrayLike | None = None) -> CoolingRate:
         warnings=(
             *mode_warnings(setup, motion, low),
             *floor_warnings(low, rates[-1]),
-            *search_warnings(setup),
+            *search_warnings(search_limit(mode.swing)),
         ),
     )

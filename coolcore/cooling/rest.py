@@ -6,8 +6,8 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
-from coolcore.model.internal import Internal, internal_model
-from coolcore.setups.schema import Setup
+from coolcore.model.internal import Internal, internal_of
+from coolcore.setups.schema import Atom, Beam, MagneticField, Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
 
 PER_MS = 1e3
@@ -38,15 +38,15 @@ def is_dark(model: Internal, steady: Stationary) -> bool:
     return not steady.unique or float(np.abs(model.doppler @ steady.state).max()) < 1e-11
 
 
-def dark_warning(setup: Setup, model: Internal, steady: Stationary) -> str:
-    off = [f"'{beam.name}'" for beam, drive in zip(setup.beams, model.couplings, strict=True) if not drive.any()]
+def dark_warning(field: MagneticField | None, beams: tuple[Beam, ...], model: Internal, steady: Stationary) -> str:
+    off = [f"'{beam.name}'" for beam, drive in zip(beams, model.couplings, strict=True) if not drive.any()]
     driven = model.couplings.any(axis=(0, 1)) | model.levels.excited
     unlit = [model.levels.states[index].label for index in model.structure.populated if not driven[index]]
     if off:
         cause = f"beam {' and '.join(off)} is off"
     elif unlit:
         cause = f"no beam drives {', '.join(unlit)}, where the population collects"
-    elif setup.field and setup.field.gauss < 1e-2:
+    elif field and field.gauss < 1e-2:
         cause = "with no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
     else:
         cause = "the light is too weak or too far detuned, or leaves a dark state"
@@ -54,15 +54,18 @@ def dark_warning(setup: Setup, model: Internal, steady: Stationary) -> str:
     return f"The ion goes dark and is not cooled: {cause}.{unique}"
 
 
+def steady_state(model: Internal, liouvillian: Floats) -> Stationary:
+    return stationary(liouvillian, model.structure.trace, model.structure.ground_state)
+
+
 @cached
-def _at_rest(setup: Setup) -> AtRest:
-    model = internal_model(setup)
-    steady = stationary(model.liouvillian, model.trace, model.ground_state)
+def _at_rest(atom: Atom, field: MagneticField | None, beams: tuple[Beam, ...]) -> AtRest:
+    model = internal_of(atom, field, beams)
+    steady = steady_state(model, model.liouvillian)
     dark = is_dark(model, steady)
-    warnings = (dark_warning(setup, model, steady),) if dark else ()
+    warnings = (dark_warning(field, beams, model, steady),) if dark else ()
     return AtRest(model, steady, resolvent(steady.deflated), dark, warnings)
 
 
 def at_rest(setup: Setup) -> AtRest:
-    # Dropping what plays no part lets setups that differ only there share the work.
-    return _at_rest(setup.model_copy(update={"title": None, "crystal": None, "mode": None}))
+    return _at_rest(setup.atom, setup.field, setup.beams)

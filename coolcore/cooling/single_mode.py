@@ -31,8 +31,8 @@ class SingleMode:
         sites, counts = motion.distinct_sites()
         self._sites, self._weights = sites[:, 0], counts * sites[:, 0] ** 2
         if self.swing:
-            drive, force = np.tensordot(eta, rest.model.doppler, 1), eta @ rest.model.absorption
-            self._solver = Periodic(rest.resolvent, rest.steady.state, drive, force, self._omega)
+            drive, force = rest.model.drive(eta), eta @ rest.model.absorption
+            self._solver = Periodic(rest.steady, rest.resolvent.values, drive, force, self._omega)
 
     def _check(self, n: float) -> None:
         if self.swing * np.sqrt(n) > MAX_SWING:

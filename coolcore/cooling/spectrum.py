@@ -9,13 +9,13 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import checked_number
 from coolcore.base.results import Result, result
 from coolcore.cooling.resonances import DarkResonance, dark_resonances
-from coolcore.cooling.rest import at_rest, dark_warning, is_dark
+from coolcore.cooling.rest import at_rest, dark_warning, is_dark, steady_state
 from coolcore.cooling.single_mode import swing_per_root_n
 from coolcore.model.internal import Internal, internal_model
 from coolcore.model.motion import all_modes
 from coolcore.setups.schema import MAX_MHZ, Setup
 from coolcore.solvers import lineshape
-from coolcore.solvers.stationary import Stationary, stationary
+from coolcore.solvers.stationary import Stationary
 
 MAX_TEMPERATURE_MK = 1e6
 _WARM_TOLERANCE = 0.05
@@ -67,7 +67,7 @@ def _base_point(setup: Setup, model: Internal, beam: int) -> tuple[float, Statio
     """A detuning that is near the line but on no special point of it, and the steady state there."""
     detuning = 0.6180339887 * sum(model.decay_rates.values()) / math.tau
     shifted = model.liouvillian - math.tau * (detuning - setup.beams[beam].detuning_mhz) * model.doppler[beam]
-    return detuning, stationary(shifted, model.trace, model.ground_state)
+    return detuning, steady_state(model, shifted)
 
 
 def _warm(setup: Setup, scan: _Scan, temperature_mk: float, check: bool) -> tuple[Floats, float]:
@@ -82,7 +82,7 @@ def _warm(setup: Setup, scan: _Scan, temperature_mk: float, check: bool) -> tupl
     if not moves.any():
         return lineshape.at_rest(*scan), 0.0
     sites, counts = motion.distinct_sites()
-    drives = np.tensordot(motion.eta[moves], internal_model(setup).doppler, 1)
+    drives = internal_model(setup).drive(motion.eta[moves])
     weights = (occupancy * motion.omega**2 * sites**2)[:, moves]
     if not check:
         return counts @ lineshape.warm(*scan, drives, motion.omega[moves], weights) / counts.sum(), 0.0
@@ -107,7 +107,7 @@ def excited_population(
     model = internal_model(setup)
     origin, base = _base_point(setup, model, beam)
     if is_dark(model, base):
-        return np.zeros(len(detunings_mhz)), (dark_warning(setup, model, base),)
+        return np.zeros(len(detunings_mhz)), (dark_warning(setup.field, setup.beams, model, base),)
     scan = (base, model.excited, model.doppler[beam], math.tau * (detunings_mhz - origin))
     population, error = _warm(setup, scan, temperature_mk, check) if temperature_mk else (lineshape.at_rest(*scan), 0.0)
     warning = (

@@ -22,7 +22,6 @@ from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
 SEARCH_N = 1e5
-"""How far the capture range is looked for."""
 _SEARCH_SWING = 600.0
 _LOWEST_N = 1e-6
 _SWING_EDGES = np.concatenate([[12.0, 18.0, 26.0, 36.0, 48.0], np.arange(64.0, MAX_SWING - 1, 24.0), [MAX_SWING - 1]])
@@ -93,6 +92,11 @@ def _segment(setup: Setup, low: float, high: float) -> RateTable:
     return RateTable(np.append(0.0, n), np.append(w[0], rate)) if low == _LOWEST_N else RateTable(n, rate)
 
 
+def search_limit(swing: float) -> float:
+    """How far the capture range is looked for, where the phase swings by so much per √n."""
+    return min(SEARCH_N, (_SEARCH_SWING / max(swing, 1e-6)) ** 2)
+
+
 class Segments:
     """The range of n for one setup, cut where the cost of a point has grown enough to stop and look."""
 
@@ -102,7 +106,7 @@ class Segments:
         edges = (_SWING_EDGES / max(swing, 1e-6)) ** 2
         top = min(MAX_N, edges[-1])
         self.edges: list[float] = [_LOWEST_N, *edges[edges < top / 1.001].tolist(), top]
-        self.search_limit = min(SEARCH_N, (_SEARCH_SWING / max(swing, 1e-6)) ** 2)
+        self.search_limit = search_limit(swing)
         # Neither the title nor the trap's heating changes W.
         mode = setup.mode.model_copy(update={"heating_per_s": 0.0})
         self._setup = setup.model_copy(update={"title": None, "mode": mode})

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,30 +39,17 @@ class Internal:
         """D_l at [beam, unknown, unknown]. Raising a beam's detuning by δ adds −δ D_l."""
         return self.structure.doppler
 
-    def population_vector(self, weights: Floats) -> Floats:
-        """The vector that holds these weights, one a state, in the place of the populations."""
-        vector = np.zeros(len(self.liouvillian))
-        vector[: len(self.structure.populated)] = weights[self.structure.populated]
-        return vector
-
-    @property
-    def trace(self) -> Floats:
-        return self.population_vector(np.ones(len(self.energies)))
-
     @property
     def excited(self) -> Floats:
-        """Dotted with x, the excited population."""
-        return self.population_vector(self.levels.excited.astype(float))
-
-    @property
-    def ground_state(self) -> Floats:
-        """An even mixture over the lowest level: the ion before the light comes on."""
-        states = self.levels.states
-        weights = np.array([float(state.level == states[0].level) for state in states])
-        return self.population_vector(weights / weights.sum())
+        return self.structure.excited
 
     def density_matrix(self, x: Floats) -> Complexes:
-        return np.tensordot(x, self.structure.basis, 1)
+        """The operator with these coordinates, or a stack of them."""
+        return _combine(x, self.structure.basis)
+
+    def drive(self, eta: Floats) -> Floats:
+        """Σ_l η_l D_l, for one mode or a stack of them."""
+        return _combine(eta, self.doppler)
 
 
 def _coupling(atom: Atom, field: MagneticField | None, beam: Beam) -> Complexes:
@@ -73,12 +61,13 @@ def _coupling(atom: Atom, field: MagneticField | None, beam: Beam) -> Complexes:
     return math.tau * rabi_mhz(atom, beam) * (dipole.T @ components).T
 
 
-def _combine(weights: Floats, matrices: Floats) -> Floats:
-    return (weights @ matrices.reshape(len(matrices), -1)).reshape(matrices.shape[1:])
+def _combine(weights: Floats, matrices: Any) -> Any:
+    """``np.tensordot(weights, matrices, 1)``, without its overhead."""
+    return (weights @ matrices.reshape(len(matrices), -1)).reshape(*weights.shape[:-1], *matrices.shape[1:])
 
 
 @cached
-def _internal(atom: Atom, field: MagneticField | None, beams: tuple[Beam, ...]) -> Internal:
+def internal_of(atom: Atom, field: MagneticField | None, beams: tuple[Beam, ...]) -> Internal:
     levels = levels_of(atom.species)
     couplings = np.array([_coupling(atom, field, beam) for beam in beams])
     rates = {name: math.tau * atom.decay_of(name) for name in atom.scheme.transitions if atom.decay_of(name)}
@@ -106,4 +95,4 @@ def _internal(atom: Atom, field: MagneticField | None, beams: tuple[Beam, ...]) 
 
 
 def internal_model(setup: Setup) -> Internal:
-    return _internal(setup.atom, setup.field, setup.beams)
+    return internal_of(setup.atom, setup.field, setup.beams)

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class State:
 
 @dataclass(frozen=True)
 class Levels:
+    shared: ClassVar[bool] = True
+
     states: tuple[State, ...]
     excited: Flags
     zeeman_mhz_per_gauss: Floats

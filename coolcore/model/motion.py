@@ -7,11 +7,12 @@ import numpy as np
 from scipy import constants
 
 from coolcore.base.arrays import Flags, Floats
+from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
 from coolcore.model.crystal import normal_modes
-from coolcore.model.polarization import NEGLIGIBLE, unit
-from coolcore.setups.schema import Setup
-from coolcore.setups.species import ion_mass_u
+from coolcore.model.polarization import NEGLIGIBLE, Vector, unit
+from coolcore.setups.schema import Crystal, Setup
+from coolcore.setups.species import SPECIES, ion_mass_u
 
 HAND_MODE = "mode"
 """The name of a mode that is given by its frequency and η."""
@@ -60,6 +61,8 @@ class Motion:
         phases are averaged.
         """
         sites = np.abs(self.participation.T)
+        if len(sites) == 1:
+            return sites, np.ones(1)
         kinds: dict[bytes, list[int]] = {}
         for index, site in enumerate(np.round(sites / np.maximum(sites.max(axis=0), 1e-300), 9)):
             kinds.setdefault(site.tobytes(), []).append(index)
@@ -76,27 +79,32 @@ def _hand_motion(setup: Setup) -> Motion:
     return Motion((HAND_MODE,), np.array([math.tau * mode.frequency_mhz]), eta, np.ones((1, 1)), recoil)
 
 
-def all_modes(setup: Setup) -> Motion:
-    """Every mode of the crystal or, without a crystal, the one mode that the setup gives."""
-    crystal, field = setup.crystal, setup.field
-    if crystal is None or field is None:
-        return _hand_motion(setup)
+@cached
+def _crystal_motion(species: str, crystal: Crystal, field: Vector, beams: tuple[tuple[str, Vector], ...]) -> Motion:
     modes = normal_modes(crystal)
     omega = math.tau * modes.frequency_mhz
     axis = np.repeat(np.arange(3), len(crystal.ions))
-    mass_kg = ion_mass_u(setup.atom.species) * constants.atomic_mass
+    mass_kg = ion_mass_u(species) * constants.atomic_mass
     extent_nm = 1e9 * np.sqrt(constants.hbar / (2 * mass_kg * omega * 1e6))
-    wavenumber = {name: math.tau / line.wavelength_nm for name, line in setup.atom.scheme.transitions.items()}
+    wavenumber = {name: math.tau / line.wavelength_nm for name, line in SPECIES[species].transitions.items()}
 
-    directions = np.array([unit(beam.direction) for beam in setup.beams if beam.direction])
+    directions = np.array([unit(direction) for _, direction in beams])
     directions[np.abs(directions) < NEGLIGIBLE] = 0.0
-    eta = extent_nm[:, None] * directions.T[axis] * [wavenumber[beam.transition] for beam in setup.beams]
+    eta = extent_nm[:, None] * directions.T[axis] * [wavenumber[transition] for transition, _ in beams]
 
-    cos2 = unit(field.direction)[axis] ** 2
+    cos2 = unit(field)[axis] ** 2
     pattern = np.stack([0.3 + cos2 / 10, 0.4 - cos2 / 5, 0.3 + cos2 / 10], axis=1)
     recoil = np.outer(extent_nm, list(wavenumber.values()))[:, :, None] ** 2 * pattern[:, None, :]
-    coolants = [ion == setup.atom.species for ion in crystal.ions]
+    coolants = [ion == species for ion in crystal.ions]
     return Motion(crystal.mode_names, omega, eta, modes.vectors[:, coolants], recoil)
+
+
+def all_modes(setup: Setup) -> Motion:
+    """Every mode of the crystal or, without a crystal, the one mode that the setup gives."""
+    if setup.crystal is None or setup.field is None:
+        return _hand_motion(setup)
+    beams = tuple((beam.transition, beam.direction) for beam in setup.beams if beam.direction)
+    return _crystal_motion(setup.atom.species, setup.crystal, setup.field.direction, beams)
 
 
 def selected_mode(setup: Setup) -> Motion:

@@ -66,7 +66,7 @@ class Quantised:
 
 def first_slope(system: Quantised) -> float:
     """d⟨n⟩/dt in a product state, where the light's force is not yet tied to the motion."""
-    return float(system.heating + system.recoil @ (system.feeds() @ system.rest @ system.model.trace))
+    return float(system.heating + system.recoil @ (system.feeds() @ system.rest @ system.model.structure.trace))
 
 
 def _recoil_fractions(system: Quantised, poles: int) -> tuple[Floats, Floats]:

@@ -4,12 +4,13 @@ The density matrix is a real vector: populations first, then √2 Re ρ_ij and �
 coherence that the light can build. The basis is orthonormal, so Tr[O ρ] is a dot product.
 """
 
+import functools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Flags, Floats, Ints
-from coolcore.base.cache import cached
 from coolcore.model.frame import photon_counts
 from coolcore.model.levels import levels_of
 
@@ -25,6 +26,8 @@ class Jump:
 
 @dataclass(frozen=True)
 class Structure:
+    shared: ClassVar[bool] = True
+
     photons: Floats
     """[beam, state]"""
     jumps: tuple[Jump, ...]
@@ -32,6 +35,13 @@ class Structure:
     """[unknown, state, state]: ρ = Σ x_k basis[k]."""
     populated: Ints
     """The states whose populations are the first unknowns."""
+    trace: Floats
+    excited: Floats
+    """Dotted with x, the excited population."""
+    ground_state: Floats
+    """An even mixture over the lowest level: the ion before the light comes on."""
+    emission: Floats
+    """[transition, q + 1, unknown]: dotted with x, the photons emitted, for unit decay rates."""
     terms: Ints
     """The basis matrices that appear in the Hamiltonian."""
     commutators: Floats
@@ -48,7 +58,7 @@ class Structure:
 
 def _coordinates(basis: Complexes, operator: Complexes | Floats) -> Complexes:
     flat = operator.reshape(*operator.shape[:-2], -1)
-    return flat @ basis.reshape(len(basis), -1).conj().T
+    return (flat.conj() @ basis.reshape(len(basis), -1).T).conj()
 
 
 def _jumps(dipoles: dict[str, Floats], photons: Floats) -> tuple[Jump, ...]:
@@ -84,7 +94,7 @@ def _basis(reached: Flags) -> Complexes:
     return basis
 
 
-@cached
+@functools.lru_cache(maxsize=64)
 def structure_of(species: str, driven_bytes: bytes, decaying: tuple[str, ...]) -> Structure:
     """For the couplings [beam, e, g] that are driven, and the transitions that decay at all."""
     levels = levels_of(species)
@@ -106,6 +116,9 @@ def structure_of(species: str, driven_bytes: bytes, decaying: tuple[str, ...]) -
     def dissipator(c: Floats) -> Floats:
         return matrix(c @ basis @ c.T - (c.T @ c @ basis + basis @ c.T @ c) / 2)
 
+    def populations(weights: Floats) -> Floats:
+        return _coordinates(basis, np.diag(weights)).real.copy()
+
     in_hamiltonian = driven.any(axis=0) | np.eye(size, dtype=bool)
     terms = np.flatnonzero((basis * in_hamiltonian).any(axis=(1, 2)))
     return Structure(
@@ -113,6 +126,10 @@ def structure_of(species: str, driven_bytes: bytes, decaying: tuple[str, ...]) -
         jumps=jumps,
         basis=basis,
         populated=np.flatnonzero(reached.diagonal()),
+        trace=populations(np.ones(size)),
+        excited=populations(levels.excited * 1.0),
+        ground_state=populations(ground / ground.sum()),
+        emission=np.array([[populations((part**2).sum(axis=1)) for part in d] for d in levels.dipoles.values()]),
         terms=terms,
         commutators=np.array([commutator(basis[term]) for term in terms]),
         decays=np.array([sum(dissipator(j.operator) for j in jumps if j.transition == t) for t in decaying]),

@@ -1,8 +1,10 @@
 """The steady state of L − δ D along a scan of δ, at rest and to second order in thermal motion."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from coolcore.base.arrays import Complexes, Floats
+from coolcore.solvers.krylov import shifted_solves
 from coolcore.solvers.stationary import Stationary, eigenbasis, resolvent, touched
 
 _CHUNK_BYTES = 2**23
@@ -23,22 +25,21 @@ class _Scan:
 
 
 def at_rest(base: Stationary, observable: Floats, scanned: Floats, shifts: Floats) -> Floats:
-    """As a sum over the poles in δ, checked against direct solves at its extremes."""
+    """x = (1 − δ L⁻¹D)⁻¹ x₀ on the unknowns that D turns. One Hessenberg reduction serves every δ."""
     scan = _Scan(base, observable, scanned)
     d = scanned[scan.block]
-    values, vectors, inverse = eigenbasis(scan.inverse @ d)
-    chunks = np.array_split(shifts, 1 + shifts.size * d.nbytes // _CHUNK_BYTES)
-    if inverse is not None:
-        residues = (scan.readout @ d @ vectors) * (inverse @ scan.state)
-        # Poles come in conjugate pairs, so half of them give the real part.
-        upper = values.imag >= 0
-        residues, values = (residues * np.where(values.imag > 0, 2, 1))[upper], values[upper]
-        curve = np.concatenate([scan.value + x * (1 / (1 - np.outer(x, values)) @ residues).real for x in chunks])
-        probes = [curve.argmin(), curve.argmax()]
-        direct = scan.with_added(-shifts[probes, None, None] * d)
-        if (np.abs(curve[probes] - direct) <= 1e-6 * np.abs(direct) + 1e-13).all():
-            return curve
-    return np.concatenate([scan.with_added(-x[:, None, None] * d) for x in chunks])
+    bordered = np.zeros((len(d) + 1, len(d) + 1))
+    bordered[1:, 0], bordered[1:, 1:] = scan.state, scan.inverse @ d
+    # With the state as its first column, the reduction makes that the first vector of the basis.
+    reduced, reflectors, _ = lapack.dgehrd(bordered)
+    readout = scan.readout @ d @ lapack.dorghr(reduced, reflectors)[0][1:, 1:] * reduced[1, 0]
+    ends = np.flatnonzero(np.abs(reduced.diagonal(-1)[1:]) <= 1e-15 * np.abs(bordered[1:, 1:]).max())
+    size = ends[0] + 1 if ends.size else len(d)
+    safe = np.where(np.abs(shifts) > 1e-30, shifts, 1e-30)
+    return (
+        scan.value
+        + shifts * shifted_solves(reduced[1 : size + 1, 1 : size + 1].copy(), readout[None, :size].copy(), safe)[0]
+    )
 
 
 class _Sideband:

@@ -2,8 +2,12 @@
 
 Two engines solve the same block-tridiagonal system. A Krylov space serves all moderate amplitudes
 together. A matrix continued fraction takes those that are too large for it or fail its checks.
+
+Both work on the unknowns that D moves, in the circular basis (x ± iy)/√2 of each pair. There D = i diag(d),
+and harmonic −q is the conjugate of harmonic q with the two of each pair exchanged.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -11,14 +15,31 @@ import numpy as np
 
 from coolcore.base.arrays import Complexes, Flags, Floats, Ints
 from coolcore.solvers import fraction, krylov
-from coolcore.solvers.stationary import Resolvent, touched
+from coolcore.solvers.stationary import Stationary, touched
 
-_RESIDUAL = 1e-7
-_TAIL = 3e-4
-"""The last harmonic's size against the first's. The error that it leaves goes as its square."""
-_KRYLOV_SIZE = 400
+_RESIDUAL = 1e-6
+_TRUNCATION = 1e-5
+"""The error that the missing harmonics may leave, as a share of the response."""
+_KRYLOV_SIZE = 300
 _SMALLEST_SWING = 1e-8
 _BATCH = 128
+
+
+def _long_enough(response: Floats, largest: Floats, tail_share: Floats) -> Flags:
+    """Cutting off changes the first harmonic by the square of the last one's share of it.
+
+    ``largest`` is the response that a first harmonic of this size could give. Near a zero of the response, a
+    thousandth of that stands in for it.
+    """
+    return tail_share**2 * largest <= _TRUNCATION * np.maximum(np.abs(response), 1e-3 * largest)
+
+
+@functools.lru_cache(maxsize=64)
+def _to_circular(size: int, moving: bytes) -> Complexes:
+    """The change of basis, which also puts the moving unknowns last."""
+    last = np.frombuffer(moving, np.intp)
+    pairs = np.kron(np.eye(len(last) // 2), np.array([[1, 1j], [1, -1j]]) / math.sqrt(2))
+    return np.vstack([np.delete(np.eye(size), last, axis=0), pairs @ np.eye(size)[last]])
 
 
 @dataclass(frozen=True)
@@ -26,13 +47,14 @@ class _Space:
     reach: float
     hessenberg: Floats
     readouts: Floats
-    """Rows that read off a solution: the response, the residual, then the head and the tail."""
+    """Rows that read off a solution: the response, the residual, then the first and the last harmonic."""
 
-    def solve(self, s: Floats) -> tuple[Floats, Flags]:
+    def solve(self, s: Floats, force_norm: float) -> tuple[Floats, Flags]:
         """The response, and whether the space and the number of harmonics were large enough."""
         rows = krylov.shifted_solves(self.hessenberg, self.readouts, s**2)
-        head, tail = np.square(rows[2:]).reshape(2, -1, len(s)).sum(axis=1)
-        return rows[0], (np.abs(rows[1]) * s**2 < 10 * _RESIDUAL) & (tail <= _TAIL**2 * head)
+        head, tail = np.sqrt(np.square(rows[2:]).reshape(2, -1, len(s)).sum(axis=1))
+        converged = np.abs(rows[1]) * s**2 < 10 * _RESIDUAL
+        return rows[0], converged & _long_enough(rows[0], force_norm * head, tail / (head + 1e-300))
 
 
 class Periodic:
@@ -41,117 +63,118 @@ class Periodic:
     ``drive`` must turn pairs of neighbouring unknowns, and ``force`` vanish wherever it does.
     """
 
-    def __init__(self, resolvent: Resolvent, rest: Floats, drive: Floats, force: Floats, omega: float) -> None:
-        self._resolvent, self._omega = resolvent, omega
+    def __init__(self, steady: Stationary, eigenvalues: Complexes, drive: Floats, force: Floats, omega: float) -> None:
         moving = touched(drive)
-        self._rows = np.eye(len(drive))[moving]
-        self._drive = drive[np.ix_(moving, moving)]
-        self._rest, self._force = rest[moving], force[moving]
-        self._swing_per_s = 2 * float(np.abs(drive).max()) / omega
-        self._blocks = self._inverses = np.empty((0, len(moving), len(moving)), complex)
+        change = _to_circular(len(drive), moving.tobytes())
+        rows = change[-len(moving) :]
+        back = rows.conj().T
+        self._omega, self._lines = omega, eigenvalues / omega
+        self._matrix = (change @ -steady.deflated @ change.conj().T)[None]
+        self._d = (rows @ drive @ back).diagonal().imag.copy()
+        self._rest, self._force, self._force_norm = rows @ steady.state, force @ back, math.sqrt(force @ force)
+        self._step_0 = rows @ steady.inverse @ back * (-1j * self._d)
+        self._partner = np.arange(len(moving)) ^ 1
+        self._swing_per_s = 2 * float(np.abs(self._d).max()) / omega
+        self._blocks = np.empty((0, len(moving), len(moving)), complex)
         self._space: _Space | None = None
 
     def _cutoff(self, s: Floats | float) -> Ints:
         """A first guess at the harmonics needed.
 
         A phase swing β spreads over about β harmonics. A narrow line that the swing reaches, k
-        harmonics away, rings for k more.
+        harmonics away, rings for k more, though seldom for more than ten.
         """
         swing = self._swing_per_s * np.asarray(s)[..., None]
-        spread = swing + 3.5 * np.cbrt(swing) + 2
-        lines = self._resolvent.values / self._omega
-        rings = (np.abs(lines.imag) < swing + 2) & (-lines.real < spread / 4)
-        return np.ceil(spread + rings * np.abs(lines.imag)).max(axis=-1).astype(np.int64)
+        spread, away = swing + 3 * np.cbrt(swing) + 2.4, np.abs(self._lines.imag)
+        rings = (away < swing + 1) & (self._lines.real > -spread / 4)
+        return np.ceil(spread + rings * np.minimum(away, 9.5)).max(axis=-1).astype(np.int64)
 
     def _blocks_to(self, cutoff: int) -> Complexes:
-        """(iqω − L)⁻¹ on the moving unknowns, for q = 0 ... cutoff."""
-        if len(self._blocks) <= cutoff:
-            omegas = self._omega * np.arange(len(self._blocks), cutoff + 1, dtype=np.float64)
-            self._blocks = np.concatenate([self._blocks, self._resolvent.between(self._rows, omegas, self._rows.T)])
-        return self._blocks[: cutoff + 1]
+        """M_1 ... M_cutoff: the inverses of the resolvent at qω, on the moving unknowns."""
+        known, m = self._blocks.shape[:2]
+        if known < cutoff:
+            self._blocks = np.concatenate([self._blocks, np.empty((cutoff - known, m, m), complex)])
+            omegas = self._omega * np.arange(known + 1.0, cutoff + 1)
+            fraction.invert_shifted(self._matrix, omegas, self._matrix.shape[1] - m, self._blocks[known:])
+        return self._blocks[:cutoff]
 
-    def _build_space(self, reach: float) -> _Space:
-        cutoff, m = 2 * (int(self._cutoff(reach)) // 2 + 1), len(self._rest)
-        blocks = self._blocks_to(cutoff)
-        real, imag = blocks.real.copy() @ self._drive, blocks.imag.copy() @ self._drive
-        start = np.concatenate([real[1] @ self._rest, imag[1] @ self._rest])
+    def _steps_to(self, cutoff: int) -> Complexes:
+        """G_q = (iqω − L)⁻¹ D for q = 0 ... cutoff, so that x_q = s G_q (x_{q−1} + x_{q+1})."""
+        steps = np.empty((cutoff + 1, *self._step_0.shape), complex)
+        fraction.invert_shifted(self._blocks_to(cutoff), np.zeros(cutoff), len(self._d), steps[1:])
+        steps[1:] *= 1j * self._d
+        steps[0] = self._step_0
+        return steps
+
+    def _build_space(self, reach: float, cutoff: int, most: int) -> _Space:
+        steps, width = self._steps_to(2 * (cutoff // 2 + 1)), 2 * len(self._d)
+        start = steps[1] @ self._rest
         norm = float(np.linalg.norm(start)) or 1.0
-        most = min(_KRYLOV_SIZE, cutoff * m)
-        basis, hessenberg = np.empty((most + 1, cutoff * m)), np.zeros((most + 1, most))
-        basis[0] = 0.0
-        basis[0, : 2 * m] = start / norm
-        size = krylov.arnoldi(real, imag, (reach * np.linspace(0.3, 1, 8)) ** 2, _RESIDUAL, basis, hessenberg)
-        residual = np.zeros(size)
-        residual[-1] = hessenberg[size, size - 1]
-        head, tail = basis[:size, : 2 * m].T, basis[:size, -2 * m :].T
-        readouts = np.vstack([norm * self._force @ head[:m], residual, head, tail])
-        return _Space(reach, hessenberg[:size, :size].copy(), np.ascontiguousarray(readouts))
+        probes = np.arange(3, 11) ** 2 * (reach / 10) ** 2
+        basis, hessenberg = krylov.arnoldi(steps, (start / norm).view(float), probes, _RESIDUAL, most)
+        size = len(basis)
+        readouts = np.zeros((2 + 2 * width, size))
+        readouts[2 : 2 + width], readouts[2 + width :] = norm * basis[:, :width].T, norm * basis[:, -width:].T
+        readouts[0], readouts[1, -1] = (
+            self._force.conj().view(float) @ readouts[2 : 2 + width],
+            hessenberg[size, size - 1],
+        )
+        return _Space(reach, hessenberg[:size, :size].copy(), readouts)
 
-    def _krylov_reach(self, s: Floats) -> float:
-        """The amplitude up to which a new space would cost less than the fraction; 0 for none.
+    def _extend_space(self, s: Floats) -> None:
+        """Build a new space up to the amplitude where it costs less than the fraction would, if there is one.
 
         Times are in nanoseconds, fitted to a profile. A poor guess costs speed only.
         """
-        s, m = np.sort(s), len(self._rest)
+        s, m = np.sort(s), len(self._d)
         cutoffs = self._cutoff(s)
-        by_fraction = np.cumsum(cutoffs * (m**3 / 3 + 2.0 * m**2) + 40.0 * m**2)
-        size = 10 + m * (self._swing_per_s * s) ** 1.15 / 4
-        by_krylov = size * cutoffs * m * (0.6 * m + 0.15 * size) + size**2 * np.arange(len(s)) / 10
-        gain = np.where(size < 0.8 * _KRYLOV_SIZE, by_fraction - by_krylov, 0.0)
-        return float(s[gain.argmax()]) if gain.max() > 0 else 0.0
+        by_fraction = np.cumsum(cutoffs * (m**3 / 6 + 1.5 * m**2) + 40.0 * m**2) + 1e5
+        size = 8 + m * (self._swing_per_s * s) ** 1.15 / 4
+        by_krylov = size * cutoffs * m * (0.3 * m + 0.15 * size) + size**2 * np.arange(len(s)) / 10
+        gain = np.where(size < _KRYLOV_SIZE, by_fraction - by_krylov, 0.0)
+        if gain[best := gain.argmax()] > 0:
+            self._space = self._build_space(float(s[best]), int(cutoffs[best]), int(2 * size[best]) + 20)
 
     def response(self, s: Floats) -> Floats:
         """force · Re x_1 / s at each amplitude. NaN where no affordable cut-off passes the check."""
         s = np.maximum(s, _SMALLEST_SWING / self._swing_per_s)
-        beyond = s[s > self._space.reach] if self._space else s
-        if beyond.size and (reach := self._krylov_reach(beyond)):
-            self._space = self._build_space(reach)
+        if (beyond := s[s > self._space.reach] if self._space else s).size:
+            self._extend_space(beyond)
         values, done = np.zeros(len(s)), np.zeros(len(s), bool)
         if self._space and (near := s <= self._space.reach).any():
-            values[near], done[near] = self._space.solve(s[near])
+            values[near], done[near] = self._space.solve(s[near], self._force_norm)
         for stretch in (1.0, 1.3, 1.8, 3.0, 6.0):
+            if done.all():
+                return values
             todo = np.flatnonzero(~done)
             todo = todo[np.argsort(-s[todo])]
             for batch in (todo[i : i + _BATCH] for i in range(0, len(todo), _BATCH)):
                 values[batch], done[batch] = self.by_fraction(s[batch], stretch)
         return np.where(done, values, np.nan)
 
+    def _constant_term(self, ratio: Complexes) -> Complexes:
+        """x_0, where s x_1 = ratio x_0, for a stack of ratios."""
+        both_ways = ratio + ratio[:, self._partner][:, :, self._partner].conj()
+        return np.linalg.solve(np.eye(len(self._d)) - self._step_0 @ both_ways, self._rest[None, :, None])
+
     def by_fraction(self, s: Floats, stretch: float = 1.0) -> tuple[Floats, Flags]:
         """The response with ``stretch`` times the guessed harmonics, and whether those were enough."""
-        m = len(self._rest)
-        to_circular = np.kron(np.eye(m // 2), np.array([[1, 1j], [1, -1j]]) / math.sqrt(2))
-        back = to_circular.conj().T
-        d = (to_circular @ self._drive @ back).diagonal().imag.copy()
-        lanes = np.pad(s, (0, -len(s) % fraction.LANES), "edge").reshape(-1, fraction.LANES)
-        cutoffs = np.ceil(stretch * self._cutoff(lanes.max(axis=1))).astype(np.int64)
-        missing = self._blocks_to(cutoffs.max())[len(self._inverses) :]
-        if len(missing):
-            inverses = to_circular @ missing @ back
-            skip = int(not len(self._inverses))  # the block at q = 0 may be singular, and is not used
-            inverses[skip:] = np.linalg.inv(inverses[skip:])
-            self._inverses = np.concatenate([self._inverses, inverses])
-
-        first, tails = (
-            np.zeros((len(lanes), m, m, 2, fraction.LANES)),
-            np.zeros((len(lanes), m, 2, fraction.LANES)),
-        )
-        fraction.descend(self._inverses, d, lanes, cutoffs, first, tails)
-        first, tails = (np.moveaxis(a, -1, 1).copy().view(complex).reshape(-1, *a.shape[1:-2]) for a in (first, tails))
-        # x_1 = s ratio x_0, and x_0 = rest + 2s (−L)⁻¹ D Re x_1.
-        ratio = back @ first[: len(s)] @ (to_circular @ self._drive)
-        closed = np.eye(m) - 2 * s[:, None, None] ** 2 * (self._blocks[0].real @ self._drive @ ratio.real.copy())
-        u = (ratio @ np.linalg.solve(closed, self._rest[None, :, None]))[..., 0]
-        tail = np.abs((tails[: len(s)] * (u @ to_circular.T)).sum(axis=1))
-        return u.real @ self._force, tail <= _TAIL * np.linalg.norm(u, axis=1)
+        m, cutoffs = len(self._d), np.ceil(stretch * self._cutoff(s)).astype(np.int64)
+        ratio, tails = np.empty((len(s), m, m), complex), np.empty((len(s), 1, m), complex)
+        fraction.descend(self._blocks_to(cutoffs.max()), self._d, s, cutoffs, ratio, tails)
+        ratio *= 1j * self._d
+        u = ratio @ self._constant_term(s[:, None, None] ** 2 * ratio)
+        response, head = (u[..., 0] @ self._force).real, np.linalg.norm(u[..., 0], axis=1)
+        return response, _long_enough(response, self._force_norm * head, np.abs(tails @ u)[:, 0, 0] / (head + 1e-300))
 
     def force_along(self, s: float, phase: Floats) -> Floats:
         """force · x at each ωt. This keeps every harmonic, with twice the guessed cut-off."""
-        steps = s * self._blocks_to(2 * int(self._cutoff(s))) @ self._drive
-        identity, ratios = np.eye(len(self._rest)), [steps[-1]]
+        steps = s * self._steps_to(2 * int(self._cutoff(s)))
+        identity, ratios = np.eye(len(self._d)), [steps[-1]]
         for step in steps[-2:0:-1]:
             ratios.append(np.linalg.solve(identity - step @ ratios[-1], step))
-        x = np.linalg.solve(identity - 2 * steps[0].real @ ratios[-1].real, self._rest)
-        total = np.full(len(phase), self._force @ x)
+        x = self._constant_term(s * ratios[-1][None]).ravel()
+        total = np.full(len(phase), (self._force @ x).real)
         for q, ratio in enumerate(reversed(ratios), start=1):
             x = ratio @ x
             total += 2 * (self._force @ x * np.exp(1j * q * phase)).real

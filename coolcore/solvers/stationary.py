@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from coolcore.base.arrays import Complexes, Floats, Ints
 
 SINGULAR = 1e13
 """The condition number past which a steady state counts as not unique."""
 _DEFECTIVE = 1e6
+_FEW_FREQUENCIES = 12
 
 
 @dataclass(frozen=True)
@@ -44,21 +46,23 @@ def stationary(liouvillian: Floats, trace: Floats, start: Floats) -> Stationary:
 
 @dataclass(frozen=True)
 class Resolvent:
-    """(iω − A)⁻¹ for a stable matrix A, through one eigendecomposition where that is accurate."""
+    """(iω − A)⁻¹ for a stable matrix A."""
 
     matrix: Floats
     values: Complexes
-    vectors: Complexes
-    inverse: Complexes | None
-    """The inverse of ``vectors``; None near an exceptional point, where each ω is solved directly."""
+    """The eigenvalues of A."""
 
     def between(self, left: Floats | Complexes, omega: Floats, right: Floats | Complexes) -> Complexes:
-        """left (iω − A)⁻¹ right, at [ω, row, column]. ``left`` and ``right`` may have an ω axis too."""
-        if self.inverse is None:
-            shifted = 1j * omega[:, None, None] * np.eye(len(self.matrix)) - self.matrix
-            return left @ np.linalg.solve(shifted, np.broadcast_to(right, (len(omega), *right.shape[-2:])))
-        poles = 1 / (1j * omega[:, None, None] - self.values)
-        return ((left @ self.vectors) * poles) @ (self.inverse @ right)
+        """left (iω − A)⁻¹ right, at [ω, row, column]. ``left`` and ``right`` may have an ω axis too.
+
+        Many frequencies share one eigendecomposition, unless an exceptional point spoils it.
+        """
+        if len(omega) > _FEW_FREQUENCIES:
+            values, vectors, inverse = eigenbasis(self.matrix)
+            if inverse is not None:
+                return ((left @ vectors) / (1j * omega[:, None, None] - values)) @ (inverse @ right)
+        shifted = 1j * omega[:, None, None] * np.eye(len(self.matrix)) - self.matrix
+        return left @ np.linalg.solve(shifted, right if right.ndim == 3 else right[None])
 
 
 def eigenbasis(matrix: Floats | Complexes) -> tuple[Complexes, Complexes, Complexes | None]:
@@ -72,7 +76,8 @@ def eigenbasis(matrix: Floats | Complexes) -> tuple[Complexes, Complexes, Comple
 
 
 def resolvent(matrix: Floats) -> Resolvent:
-    return Resolvent(matrix, *eigenbasis(matrix))
+    real, imag, *_ = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
+    return Resolvent(matrix, real + 1j * imag)
 
 
 def touched(drives: Floats) -> Ints:

@@ -40,7 +40,7 @@ def _spectrum(setup: Setup, beam: str, temperature_mk: float, detunings: bytes) 
 def _low_energy(setup: Setup) -> tuple[Motion, LambDicke, tuple[str, ...]]:
     motion = selected_mode(setup)
     low = lamb_dicke(setup, motion)
-    return motion, low, (*mode_warnings(setup, motion, low), *search_warnings(setup))
+    return motion, low, (*mode_warnings(setup, motion, low), *search_warnings(Segments(setup).search_limit))
 
 
 _cool = cached(cool)

@@ -91,9 +91,7 @@ def test_the_cut_offs_chosen_agree_with_far_larger_ones(detuning, intensity, gau
     setup = with_values(load_setup("ba-experiment"), values | {"crystal.trap_mhz.z": trap})
     rest, motion = at_rest(setup), selected_mode(setup)
     eta, omega, n = motion.eta[0] * motion.participation[0, 0], motion.omega[0], np.geomspace(0.1, 10**log_top, 24)
-    solver = Periodic(
-        rest.resolvent, rest.steady.state, np.tensordot(eta, rest.model.doppler, 1), eta @ rest.model.absorption, omega
-    )
+    solver = Periodic(rest.steady, rest.resolvent.values, rest.model.drive(eta), eta @ rest.model.absorption, omega)
     generous = -2e3 * omega * solver.by_fraction(omega * np.sqrt(n), stretch=2.5)[0]
     assert cooling_rate(setup, n).rate_per_ms == pytest.approx(generous, rel=2e-4, abs=1e-6 * np.abs(generous).max())
 
