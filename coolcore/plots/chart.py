@@ -106,6 +106,8 @@ def _tidy(plot: Any, _: Any) -> None:
     figure.toolbar.update(logo=None, autohide=True)
     for axis in figure.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=3)
+        axis.update(axis_line_color=None, major_tick_line_color=NEUTRAL, minor_tick_line_color=None, major_tick_in=0)
+        axis.update(major_tick_out=3, major_label_standoff=3)
     for grid in figure.grid:
         grid.update(grid_line_color=NEUTRAL, grid_line_alpha=0.16)
     for text in figure.select(Text):

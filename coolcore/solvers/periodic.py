@@ -17,21 +17,21 @@ from coolcore.base.arrays import Complexes, Flags, Floats, Ints
 from coolcore.solvers import fraction, krylov
 from coolcore.solvers.stationary import Stationary, touched
 
-_RESIDUAL = 1e-6
-_TRUNCATION = 1e-5
-"""The error that the missing harmonics may leave, as a share of the response."""
+_RESIDUAL = 1e-8
+_TOLERANCE = 1e-5
+"""The error that missing harmonics or a short Krylov space may leave, as a share of the response."""
 _KRYLOV_SIZE = 300
 _SMALLEST_SWING = 1e-8
 _BATCH = 128
 
 
-def _long_enough(response: Floats, largest: Floats, tail_share: Floats) -> Flags:
-    """Cutting off changes the first harmonic by the square of the last one's share of it.
+def _is_accurate(response: Floats, largest: Floats, left_out: Floats) -> Flags:
+    """``left_out`` is the first harmonic's relative error. For a cut-off, that is the last one's share of it, squared.
 
     ``largest`` is the response that a first harmonic of this size could give. Near a zero of the response, a
     thousandth of that stands in for it.
     """
-    return tail_share**2 * largest <= _TRUNCATION * np.maximum(np.abs(response), 1e-3 * largest)
+    return left_out * largest <= _TOLERANCE * np.maximum(np.abs(response), 1e-3 * largest)
 
 
 @functools.lru_cache(maxsize=64)
@@ -53,8 +53,8 @@ class _Space:
         """The response, and whether the space and the number of harmonics were large enough."""
         rows = krylov.shifted_solves(self.hessenberg, self.readouts, s**2)
         head, tail = np.sqrt(np.square(rows[2:]).reshape(2, -1, len(s)).sum(axis=1))
-        converged = np.abs(rows[1]) * s**2 < 10 * _RESIDUAL
-        return rows[0], converged & _long_enough(rows[0], force_norm * head, tail / (head + 1e-300))
+        left_out = np.maximum((tail / (head + 1e-300)) ** 2, np.abs(rows[1]) * s**2 / (head + 1e-300))
+        return rows[0], _is_accurate(rows[0], force_norm * head, left_out)
 
 
 class Periodic:
@@ -117,7 +117,7 @@ class Periodic:
         readouts[2 : 2 + width], readouts[2 + width :] = norm * basis[:, :width].T, norm * basis[:, -width:].T
         readouts[0], readouts[1, -1] = (
             self._force.conj().view(float) @ readouts[2 : 2 + width],
-            hessenberg[size, size - 1],
+            norm * hessenberg[size, size - 1],
         )
         return _Space(reach, hessenberg[:size, :size].copy(), readouts)
 
@@ -165,7 +165,8 @@ class Periodic:
         ratio *= 1j * self._d
         u = ratio @ self._constant_term(s[:, None, None] ** 2 * ratio)
         response, head = (u[..., 0] @ self._force).real, np.linalg.norm(u[..., 0], axis=1)
-        return response, _long_enough(response, self._force_norm * head, np.abs(tails @ u)[:, 0, 0] / (head + 1e-300))
+        tail_share = np.abs(tails @ u)[:, 0, 0] / (head + 1e-300)
+        return response, _is_accurate(response, self._force_norm * head, tail_share**2)
 
     def force_along(self, s: float, phase: Floats) -> Floats:
         """force · x at each ωt. This keeps every harmonic, with twice the guessed cut-off."""

@@ -1,12 +1,12 @@
 """Only what a person can do in the page gets through to the server's side of it.
 
-Bokeh lets a client set any property of any model. Some of those, such as a logo or a style sheet,
+Bokeh lets a client set any property of any model. Some of those, such as a style sheet,
 Panel takes as the name of a file to read.
 """
 
 from typing import Any
 
-_SETTABLE = {"value", "active", "start", "end", "dark_theme", "sidebar_open"}
+_SETTABLE = {"value", "start", "end"}
 _MOST_CHARACTERS = 10_000
 
 

@@ -1,6 +1,7 @@
 """The page: header, sidebar, headline and tabs, joined by the live loop."""
 
 import functools
+import gc
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -23,13 +24,14 @@ from coolcore_dashboard.limits import ALONE, Limits
 from coolcore_dashboard.live import LiveLoop
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.report import report
-from coolcore_dashboard.shell import shell, tab_menu
+from coolcore_dashboard.shell import shell
 from coolcore_dashboard.state import Inputs, State
 from coolcore_dashboard.tabs import TABS, tab_class
 from coolcore_dashboard.tabs.base import Tab
 from coolcore_dashboard.tabs.cooling import MAIN_CHARTS, main_section
 from coolcore_dashboard.visit import Visit
 from coolcore_dashboard.widgets.buttons import Action, CopyLink, Download, Upload
+from coolcore_dashboard.widgets.inputs import TabBar
 from coolcore_dashboard.widgets.layout import row, stack
 from coolcore_dashboard.widgets.markup import Markup, notice, notices
 
@@ -77,7 +79,7 @@ class Dashboard:
         self._readout: Readout | None = None
         self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
         self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(height=40, name="notices")
-        self._menu = tab_menu(TABS, self.state.tab)
+        self._menu = TabBar.from_param(self.state.param.tab)
         self._holders = {name: stack(visible=False) for name in TABS}
         self._undo = Action(
             "Undo",
@@ -95,7 +97,6 @@ class Dashboard:
         self._loop = LiveLoop(visit, self._prepare, self._draw)
         visit.refresh = self._refresh
 
-        self._menu.param.watch(lambda event: setattr(self.state, "tab", TABS[event.new]), "active")
         self.state.param.watch(self._open_tab, "tab")
         self.state.param.watch(self._loop.request, ["inputs", "pinned", "lesson"], precedence=1)
         self.state.param.watch(self._show_notices, "message")
@@ -116,9 +117,8 @@ class Dashboard:
         saver = Download(
             "Save setup", "setup.toml", lambda: setup_to_toml(state.setup), "Download the setup as TOML.", look="bar"
         )
-        styles = {"padding": "8px 12px 0", "container-type": "inline-size"}
         header = row(pn.layout.HSpacer(), self._undo, opener, saver, self._link, self._report)
-        main = stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4, styles=styles)
+        main = stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4)
         return shell(header, Controls(state), main)
 
     def _open_setup(self, name: str, content: bytes) -> None:
@@ -136,7 +136,6 @@ class Dashboard:
             holder.visible = other == name
         if name != "Learn":
             self.state.lesson = None
-        self._menu.active = TABS.index(name)
         self._loop.request()
 
     def _refresh(self) -> None:
@@ -198,3 +197,4 @@ def warm_up(setup: Setup) -> None:
     threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
     for chart in MAIN_CHARTS:
         LivePlot(chart)
+    gc.freeze()  # the libraries' objects stay for good, and every collection would walk them all

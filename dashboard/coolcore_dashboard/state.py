@@ -12,6 +12,7 @@ from coolcore.model.motion import all_modes, selected_mode
 from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.limits import MAX_N0, MAX_TEMPERATURE_MK
+from coolcore_dashboard.tabs import TABS
 
 DEFAULT_PRESET = "ba-experiment"
 _UNDO_STEPS = 30
@@ -50,7 +51,7 @@ class State(param.Parameterized):
     loaded = param.Event(doc="A whole setup has come in, so the controls may have to be rebuilt.")
     message = param.String(doc="Why the last change was refused.")
     history = param.List(doc="What Undo goes back to.")
-    tab = param.String("Cooling")
+    tab = param.Selector(objects=list(TABS), default=TABS[0], label="Tabs")
     lesson = param.Parameter(doc="The Lesson in progress, whose controls replace the usual ones.")
 
     @property

@@ -94,13 +94,13 @@ def test_an_upload_that_lies_about_its_size_is_cut_off():
 def test_a_client_can_move_a_slider_but_set_nothing_else(server):
     with pull_session(url=server.url) as session:
         dial = next(model for model in session.document.select({"name": "field.gauss"}) if hasattr(model, "step"))
-        page = next(model for model in session.document.models if hasattr(model, "sidebar_open"))
-        dial.value, dial.label, page.logo = 4.0, "changed", "secret.png"
+        box = session.document.roots[0]
+        dial.value, dial.label, box.stylesheets = 4.0, "changed", ["secret.css"]
         session.force_roundtrip()
         with pull_session(session_id=session.id, url=server.url) as again:
             assert again.document.get_model_by_id(dial.id).value == 4
             assert again.document.get_model_by_id(dial.id).label == "B"
-            assert again.document.get_model_by_id(page.id).logo is None
+            assert again.document.get_model_by_id(box.id).stylesheets != ["secret.css"]
 
 
 def test_the_launcher_listens_on_loopback_only(server):

@@ -90,6 +90,10 @@ class Choice(_Listed):
         return {"options": {value: label for label, value in parameter.get_range().items()}}
 
 
+class TabBar(Choice):
+    kind = param.String("tabs")
+
+
 class Ticks(_Listed):
     """Any of several."""
 

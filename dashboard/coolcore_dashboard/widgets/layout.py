@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-CARD_HEIGHT = "max(215px, calc((100vh - 226px) / 2))"
+CARD_HEIGHT = "max(215px, calc((100vh - 218px) / 2))"
 """Two rows of plots fill the window under the headline."""
 
 

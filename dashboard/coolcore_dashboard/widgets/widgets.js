@@ -100,6 +100,24 @@ function choice(model) {
   return make("label", {className: "field"}, explained(model), select)
 }
 
+function tabs(model) {
+  const buttons = model.options.map(([value]) => make("button", {role: "tab", onclick: () => { model.value = value }}, value))
+  const bar = make("div", {role: "tablist", className: "tabs"}, ...buttons)
+  bar.addEventListener("keydown", (event) => {
+    const step = {ArrowLeft: buttons.length - 1, ArrowRight: 1}[event.key]
+    const next = step && buttons[(buttons.indexOf(event.target) + step) % buttons.length]
+    next?.focus()
+    next?.click()
+  })
+  follow(model, ["value"], () => {
+    for (const each of buttons) {
+      const open = each.textContent === model.value
+      Object.assign(each, {ariaSelected: open, tabIndex: open ? 0 : -1})
+    }
+  })
+  return bar
+}
+
 function entry(model) {
   const input = name(make("input", {type: "text"}), model)
   input.addEventListener("change", () => { model.value = input.value })
@@ -233,5 +251,5 @@ function render({model, view}) {
   // CSS alone places a widget and the rows and columns round it. Left to itself, Bokeh would lay out
   // every plot on the page again each time that one of them changed size. Plots watch their own.
   for (let box = view; box === view || /Column|Row/.test(box?.model.type); box = box.parent) box.after_resize = () => {}
-  return {dial, choice, entry, ticks, span, action, link, upload, markup}[model.kind](model)
+  return {dial, choice, tabs, entry, ticks, span, action, link, upload, markup}[model.kind](model)
 }
