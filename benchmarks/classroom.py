@@ -10,12 +10,13 @@ import statistics
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from urllib.parse import parse_qsl
 
 import numpy as np
 from bokeh.client import pull_session
 from bokeh.document.events import MessageSentEvent
+from bokeh.events import DocumentReady
 from panel.models.esm import DataEvent
 from tornado.ioloop import IOLoop
 
@@ -42,12 +43,17 @@ class _Click(DataEvent):
         }
 
 
+def send(session, event):
+    session.document.callbacks.trigger_on_change(MessageSentEvent(session.document, "bokeh_event", event))
+
+
 @contextlib.contextmanager
 def client(url, **arguments):
     asyncio.set_event_loop(asyncio.new_event_loop())
     loop = IOLoop.current()
     try:
         with pull_session(url=url, io_loop=loop, arguments=arguments) as session:
+            send(session, DocumentReady())
             yield session
     finally:
         loop.close(all_fds=True)
@@ -67,8 +73,7 @@ def move(session, dial, link, value):
 
 def click(session, name):
     button = next(model for model in session.document.models if getattr(getattr(model, "data", 0), "name", 0) == name)
-    event = _Click(button, {"click": True})
-    session.document.callbacks.trigger_on_change(MessageSentEvent(session.document, "bokeh_event", event))
+    send(session, _Click(button, {"click": True}))
 
 
 def student(url, index, ready):
@@ -89,10 +94,8 @@ def student(url, index, ready):
             times.append(move(session, dial, link, value))
             assert float(dict(parse_qsl(link.query)).get("n0", 100)) == 100 + index, "another visitor's state"
         if index == 0:
-            session.force_roundtrip()
             assert len(session.document.get_model_by_name("map.cells").data_source.data["left"]), "no long job ran"
         else:
-            session.force_roundtrip()
             drawn = session.document.get_model_by_name("spectrum.curve").data_source.data
             own = coolcore.spectrum(
                 coolcore.with_values(coolcore.load_setup("ba-experiment"), {PATH: value}), drawn["x"]
@@ -107,6 +110,11 @@ def lesson(clients):
         ready = threading.Barrier(clients, lambda: joined.append(time.perf_counter() - start), timeout=600)
         first = 0 if clients > 1 else 1
         runs = [pool.submit(student, server.url, index, ready) for index in range(first, first + clients)]
+        wait(runs, return_when="FIRST_EXCEPTION")
+        failures = [run.exception() for run in runs if run.done() and run.exception()]
+        if failures:
+            ready.abort()
+            raise failures[0]
         times = [seconds for run in runs for seconds in run.result()]
         errors = server.log.count("Traceback")
     print(

@@ -84,7 +84,7 @@ def page():
             for _ in range(6):
                 seconds, visitor = first_plots(browser, server)
                 loads.append(seconds)
-                visitor.page.wait_for_timeout(1000)
+                visitor.page.wait_for_timeout(4000)
                 if len(loads) < 6:
                     visitor.page.close()
             print(f"A warm server shows a new browser its first plots in {statistics.median(loads[1:]):.1f} s")

@@ -6,6 +6,7 @@ of the process, each user gets a copy of the Bokeh models, and an update only re
 
 import dataclasses
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import holoviews as hv
@@ -16,6 +17,8 @@ from bokeh.models import ColorBar, FixedTicker, Plot
 from coolcore.plots.axes import Range, log_range
 from coolcore.plots.chart import Chart, Columns, Frame, Layer, plain_label
 from coolcore.plots.style import NEUTRAL
+
+_spares: dict[Chart, Any] = {}
 
 
 @functools.cache
@@ -55,6 +58,13 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
     return value
 
 
+def stock(charts: Iterable[Chart]) -> None:
+    """Have a copy of each ready, so that the next ``LivePlot`` of it costs its user no wait."""
+    for chart in charts:
+        if chart not in _spares:
+            _spares[chart] = _copy(_rendered(chart), {})
+
+
 def _source_data(layer: Layer, columns: Columns | None) -> Columns:
     data: Columns = {name: columns[name] if columns else [] for name in layer.columns}
     if layer.kind == "band":
@@ -73,7 +83,7 @@ class LivePlot:
 
     def __init__(self, chart: Chart) -> None:
         self.chart, self.frame = chart, Frame()
-        self.figure = _copy(_rendered(chart), {})
+        self.figure = _spares.pop(chart, None) or _copy(_rendered(chart), {})
         self._ranges: dict[str, Range] = {}
         self.show(self.frame)
 

@@ -12,7 +12,7 @@ import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limi
 import threadpoolctl
 
 from coolcore.base.errors import InputError, suggest
-from coolcore.plots.live import LivePlot
+from coolcore.plots.live import stock
 from coolcore.setups.files import MAX_FILE_BYTES, setup_from_toml, setup_to_toml
 from coolcore.setups.schema import Setup
 from coolcore_dashboard import links
@@ -38,6 +38,8 @@ from coolcore_dashboard.widgets.markup import Markup, notice, notices
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
 LOADING = "Loading the solver. The first start on a computer compiles it, which takes up to 20 s."
+_RESTOCK_SECONDS = 4
+"""Once one visitor's page has loaded, the next one's plots are made ready."""
 _solver_ready = threading.Event()
 
 
@@ -148,8 +150,6 @@ class Dashboard:
 
     def _draw(self, outcome: _Solved | InputError) -> bool:
         state = self.state
-        extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
-        self._link.query = links.to_query(state.inputs, state.pinned, **extras)
         if isinstance(outcome, InputError):
             self._readout, self._tiles.html, self._solver_notes = None, tiles(None), notice(str(outcome), "error")
             self._tabs[state.tab].clear()
@@ -164,6 +164,8 @@ class Dashboard:
             runner.refresh()
         self._report.disabled = self._readout is None
         self._show_notices()
+        extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
+        self._link.query = links.to_query(state.inputs, state.pinned, **extras)
         return self._readout is not None and not self._readout.complete
 
     def _show_notices(self, *_: object) -> None:
@@ -189,12 +191,14 @@ def build_page(setup: Setup | None = None, limits: Limits = ALONE) -> Any:
     visit = Visit(state_from_query(query, setup), limits, pn.state.curdoc)
     guard(pn.state.curdoc)
     pn.state.on_session_destroyed(visit.close)
+    restock = threading.Timer(_RESTOCK_SECONDS, stock, [MAIN_CHARTS])
+    restock.daemon = True
+    restock.start()
     return Dashboard(visit).page()
 
 
 def warm_up(setup: Setup) -> None:
     """Render the first page's plots, and start on its solve, before the first visitor asks."""
     threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
-    for chart in MAIN_CHARTS:
-        LivePlot(chart)
+    stock(MAIN_CHARTS)
     gc.freeze()  # the libraries' objects stay for good, and every collection would walk them all

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
 from panel.io.state import set_curdoc
 
 from coolcore_dashboard.limits import Limits
@@ -31,9 +30,15 @@ class Visit:
         document = self._document
 
         def run() -> None:
-            if not self.closed:
-                with set_curdoc(document), pn.io.hold(document):
+            if self.closed:
+                return
+            # Panel's own hold drops the changes made while a browser has the page but has not yet drawn it.
+            document.hold("combine")
+            try:
+                with set_curdoc(document):
                     callback()
+            finally:
+                document.unhold()
 
         # The page may be torn down between the check and the call.
         with contextlib.suppress(AttributeError, RuntimeError):

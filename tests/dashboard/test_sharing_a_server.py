@@ -9,6 +9,7 @@ import pytest
 from bokeh.client import pull_session
 
 import coolcore
+import coolcore_dashboard.page  # noqa: F401 (a client must know the page's models)
 from coolcore.base import cache
 from coolcore_dashboard.jobs import Job, JobQueue
 from coolcore_dashboard.limits import Limits

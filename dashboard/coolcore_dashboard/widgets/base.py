@@ -11,6 +11,8 @@ SCRIPT = resources.files(__package__).joinpath("widgets.js").read_text("utf-8")
 
 
 class Widget(JSComponent):
+    """Subclasses must be imported with the page, not with a tab: an open page cannot learn of a new one."""
+
     kind = param.String(doc="The function of widgets.js that draws it.")
     margin = param.Parameter(default=0)
 

@@ -4,24 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-import param
 
 from coolcore.base.errors import InputError
 from coolcore.lab.tuning.optimiser import default_bounds
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.knobs import knobs_for
-from coolcore_dashboard.widgets.inputs import Input
+from coolcore_dashboard.widgets.inputs import Span
 from coolcore_dashboard.widgets.layout import stack
 
 _HELD = ("n0", "linewidth_khz", "heating_per_s", "ellipticity_deg")
-
-
-class Span(Input):
-    """A tick, and a low and a high as they were typed."""
-
-    kind = param.String("span")
-    value = param.List([False, "", ""])
-    unit = param.String()
 
 
 class Bounds(pn.viewable.Viewer):

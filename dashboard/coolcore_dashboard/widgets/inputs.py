@@ -106,3 +106,11 @@ class Entry(Input):
 
     kind = param.String("entry")
     value = param.String()
+
+
+class Span(Input):
+    """A tick, and a low and a high as they were typed."""
+
+    kind = param.String("span")
+    value = param.List([False, "", ""])
+    unit = param.String()
