@@ -107,21 +107,25 @@ def student(url, index, ready):
 def lesson(clients):
     with serving(*COMMAND, environment=ENVIRONMENT) as server, ThreadPoolExecutor(clients) as pool:
         start, joined = time.perf_counter(), []
-        ready = threading.Barrier(clients, lambda: joined.append(time.perf_counter() - start), timeout=600)
-        first = 0 if clients > 1 else 1
-        runs = [pool.submit(student, server.url, index, ready) for index in range(first, first + clients)]
+
+        def clocks():
+            return np.array([time.perf_counter(), sum(server.process.cpu_times()[:2]), time.process_time()])
+
+        ready = threading.Barrier(clients, lambda: joined.append(clocks()), timeout=600)
+        runs = [pool.submit(student, server.url, index, ready) for index in range(clients)]
         wait(runs, return_when="FIRST_EXCEPTION")
         failures = [run.exception() for run in runs if run.done() and run.exception()]
         if failures:
             ready.abort()
             raise failures[0]
         times = [seconds for run in runs for seconds in run.result()]
-        errors = server.log.count("Traceback")
+        errors, (_, serving_cpu, clients_cpu) = server.log.count("Traceback"), (clocks() - joined[0]) / len(times)
     print(
-        f"{clients} clients, joined in {joined[0]:.0f} s, {len(times)} moves: "
+        f"{clients} clients, joined in {joined[0][0] - start:.0f} s, {len(times)} moves: "
         f"median {1e3 * statistics.median(times):.0f} ms, "
         f"95th percentile {1e3 * np.quantile(times, 0.95):.0f} ms, slowest {1e3 * max(times):.0f} ms; {errors} errors"
     )
+    print(f"CPU a move: {1e3 * serving_cpu:.0f} ms in the server, {1e3 * clients_cpu:.0f} ms in the clients")
 
 
 def visits():

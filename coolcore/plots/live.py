@@ -73,7 +73,7 @@ def _source_data(layer: Layer, columns: Columns | None) -> Columns:
 
 
 def _same(old: Columns | None, new: Columns | None) -> bool:
-    if old is None or new is None:
+    if old is new or old is None or new is None:
         return old is new
     return all(np.array_equal(old[name], values, equal_nan=name != "text") for name, values in new.items())
 

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
+import panel as pn
 from panel.io.state import set_curdoc
 
 from coolcore_dashboard.limits import Limits
@@ -32,13 +33,9 @@ class Visit:
         def run() -> None:
             if self.closed:
                 return
-            # Panel's own hold drops the changes made while a browser has the page but has not yet drawn it.
-            document.hold("combine")
-            try:
-                with set_curdoc(document):
-                    callback()
-            finally:
-                document.unhold()
+            # Until the page has loaded, Panel's hold would drop changes that the browser has not yet got.
+            with set_curdoc(document), pn.io.hold(document) if pn.state.loaded else contextlib.nullcontext():
+                callback()
 
         # The page may be torn down between the check and the call.
         with contextlib.suppress(AttributeError, RuntimeError):

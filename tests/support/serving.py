@@ -16,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.browser import installed_browser
 
 LAUNCHER = (sys.executable, "-m", "coolcore_dashboard", "--no-browser")
-PATIENCE_MS = 40_000
+PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
 
 

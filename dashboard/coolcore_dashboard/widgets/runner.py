@@ -1,5 +1,6 @@
 """The button, progress bar and status line of one long calculation."""
 
+import time
 from collections.abc import Callable, Hashable, Iterable
 from html import escape
 from typing import Any
@@ -15,6 +16,9 @@ from coolcore_dashboard.widgets.buttons import Action
 from coolcore_dashboard.widgets.card import Card
 from coolcore_dashboard.widgets.layout import row, stack
 from coolcore_dashboard.widgets.markup import Markup, notice, notices
+
+_REST_FACTOR = 40
+"""Drawing partial results takes the loop that everyone's sliders share, for at most one part in this."""
 
 
 class Runner(pn.viewable.Viewer):
@@ -40,6 +44,7 @@ class Runner(pn.viewable.Viewer):
         self._key = key or self._call
         self._job: Job | None = None
         self._made_for: object = None
+        self._next_drawing = 0.0
         self._status, self._warnings = "", ()
         self.result: Any = None
         self.inputs: Inputs = visit.state.inputs
@@ -79,10 +84,12 @@ class Runner(pn.viewable.Viewer):
 
         def report(kind: str, content: Any) -> None:
             fresh = content.partial if kind == "step" else content if kind == "done" else None
-            if fresh is not None:
+            if fresh is not None and (kind == "done" or time.monotonic() > self._next_drawing):
+                start = time.monotonic()
                 self.result, self.inputs, self._made_for = fresh, inputs, key
                 self._warnings = getattr(fresh, "warnings", ())
                 self._draw(fresh, inputs)
+                self._next_drawing = start + _REST_FACTOR * (time.monotonic() - start)
             self._report(kind, content)
 
         self._job = self._visit.job = Job(self._visit, task, report)
