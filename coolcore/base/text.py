@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 from pathlib import Path
 
 from coolcore.base.errors import InputError
@@ -40,6 +41,14 @@ def decode(data: bytes) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError("The file is not text.")
     return text.strip("\ufeff\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def doubtful_line(data: bytes) -> int | None:
+    """The first line that ``decode`` would garble as Windows-1252: UTF-8 beside other bytes, or another script."""
+    if _marked_encoding(data) or data.decode("utf-8", errors="ignore").encode() == data:
+        return None
+    found = re.search(rb"[\xc2-\xc3][\x80-\xbf]|[\x80-\xff]{3}", data)
+    return data.count(b"\n", 0, found.start()) + 1 if found else None
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:

@@ -31,7 +31,8 @@ POINT = Layer("point", "points", size=11, style=(("line_color", "white"),))
 HEATS = Layer("heating", "boxes", HEATING, "heating", alpha=0.16)
 CAPTURE = Layer("capture", color=HEATING, dash="dashed", size=1.5)
 UPRIGHT_TEXT = (("angle", 90), ("text_align", "right"), ("text_baseline", "bottom"))
-CAPTURE_LABEL = Layer("capture_label", "labels", HEATING, style=UPRIGHT_TEXT)
+RISING_TEXT = (("angle", 90), ("text_align", "left"), ("text_baseline", "bottom"))
+CAPTURE_LABEL = Layer("capture_label", "labels", HEATING, style=RISING_TEXT)
 
 SPECTRUM = Chart(
     "spectrum",
@@ -112,7 +113,7 @@ ANALYTIC = Chart(
         CAPTURE,
         CAPTURE_LABEL,
         Layer("estimate", color=CLOSED_FORM, dash="dashed", size=1.5),
-        Layer("estimate_label", "labels", CLOSED_FORM, style=UPRIGHT_TEXT),
+        Layer("estimate_label", "labels", CLOSED_FORM, style=RISING_TEXT),
         _formula("low", "low", "dotted"),
         _formula("high", "high", "dotdash"),
         _formula("rational", "rational", "solid"),
@@ -143,7 +144,7 @@ def marked(name: str, at: float | None, text: str, span: Range) -> dict[str, Col
     """An upright line with its label."""
     if not at:
         return {}
-    return {name: uprights(at, *span), f"{name}_label": xy(at, span[1], text=[f"{text} {number(at)}  "])}
+    return {name: uprights(at, *span), f"{name}_label": xy(at, span[0], text=[f" {text} {number(at)}"])}
 
 
 def shaded(left: Floats | list[float], right: Floats | list[float], span: Range) -> Columns:
@@ -206,7 +207,7 @@ def rate_frame(
         "lamb_dicke": signed(scale, n_range, np.full(2, low)),
         "zero": xy(n_range, 0),
         "heating": shaded(*_heating_spans(n, rate), span),
-        **marked("capture", capture, "capture range", span),
+        **marked("capture", capture, "capture", span),
     }
     if n0:
         layers["point"] = xy(n0, scale(np.interp(n0, n, rate, np.nan, np.nan)))

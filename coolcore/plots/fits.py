@@ -125,7 +125,7 @@ def predicted_rate_frame(result: Prediction) -> Frame:
         "zero": xy(n_range, 0),
         "curve": signed(scale, n, result.rate_per_ms),
         "band": xy(n, scale(low), y2=scale(high)),
-        **marked("capture", result.capture_range, "capture range", span),
+        **marked("capture", result.capture_range, "capture", span),
     }
     if (least := result.capture_range_band[0]) is not None:
         layers["capture_band"] = shaded([max(least, n[0])], [result.capture_range_band[1] or n_range[1]], span)

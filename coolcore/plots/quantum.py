@@ -10,7 +10,7 @@ from coolcore.cooling.quantum.window import QuantumRate
 from coolcore.cooling.rate import CoolingRate
 from coolcore.plots.axes import linear_range, log_range
 from coolcore.plots.chart import Axis, Chart, Frame, Layer, gapped, uprights, xy
-from coolcore.plots.cooling import RATE, TIME, UPRIGHT_TEXT, ZERO, N, rate_scale, shaded, signed
+from coolcore.plots.cooling import RATE, TIME, RISING_TEXT, ZERO, N, rate_scale, shaded, signed
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, QUANTUM
 
 _BORDER = 0.1
@@ -29,7 +29,7 @@ THREE_MODELS = Chart(
         Layer("small", "boxes", LAMB_DICKE, alpha=0.1),
         ZERO,
         Layer("epsilon", color=NEUTRAL, dash="dotted", size=1),
-        Layer("epsilon_label", "labels", NEUTRAL, style=(UPRIGHT_TEXT[0], ("text_align", "left"), UPRIGHT_TEXT[2])),
+        Layer("epsilon_label", "labels", NEUTRAL, style=RISING_TEXT),
         Layer("lamb_dicke", color=LAMB_DICKE, label="Lamb-Dicke", dash="dashed", hover="mouse", extra=_VALUE),
         Layer("curve", label="semiclassical", hover="mouse", extra=_VALUE),
         Layer("along", color=QUANTUM, size=2.5, hover="mouse", extra=_VALUE),

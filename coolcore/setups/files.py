@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from coolcore.base.errors import InputError, suggest
-from coolcore.base.text import decode, read_bytes, write_text
+from coolcore.base.text import decode, doubtful_line, read_bytes, write_text
 from coolcore.setups.schema import Setup
 from coolcore.setups.validation import setup_from_data, setup_to_data
 
@@ -27,6 +27,8 @@ def parse_toml(content: str | bytes) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB.")
     text = decode(content) if isinstance(content, bytes) else content.removeprefix("\ufeff")
+    if isinstance(content, bytes) and (line := doubtful_line(content)):
+        raise InputError(f"Line {line} is neither UTF-8 nor Western European text. Save the file as UTF-8.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

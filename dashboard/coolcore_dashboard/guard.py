@@ -4,10 +4,17 @@ Bokeh lets a client set any property of any model. Some of those, such as a styl
 Panel takes as the name of a file to read.
 """
 
+import time
 from typing import Any
+from weakref import WeakKeyDictionary
+
+from bokeh.protocol.messages.patch_doc import patch_doc
 
 _SETTABLE = {"value", "start", "end"}
 _MOST_CHARACTERS = 10_000
+EVENTS_PER_SECOND = 50
+"""A dragged slider sends twenty."""
+_BURST = 400
 
 
 def _is_plain(value: Any) -> bool:
@@ -27,13 +34,35 @@ def is_allowed(event: dict[str, Any]) -> bool:
     return event.get("kind") == "ModelChanged" and event.get("attr") in _SETTABLE and _is_plain(event.get("new"))
 
 
+class Allowance:
+    """A token bucket."""
+
+    def __init__(self) -> None:
+        self._left, self._counted_at = float(_BURST), time.monotonic()
+
+    def spend(self) -> bool:
+        now = time.monotonic()
+        self._left, self._counted_at = min(self._left + EVENTS_PER_SECOND * (now - self._counted_at), _BURST), now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True
+
+
+_allowances: WeakKeyDictionary[Any, Allowance] = WeakKeyDictionary()
+_apply = patch_doc.apply_to_document
+
+
+def _apply_allowed(message: Any, document: Any, setter: Any = None) -> None:
+    if allowance := _allowances.get(document):
+        events = message.content["events"]
+        events[:] = [event for event in events if is_allowed(event) and allowance.spend()]
+        if not events:
+            return
+    _apply(message, document, setter)
+
+
 def guard(document: Any) -> None:
-    apply = document.apply_json_patch
-
-    def apply_allowed(patch: Any, **options: Any) -> None:
-        content = getattr(patch, "content", patch)
-        content["events"] = list(filter(is_allowed, content["events"]))
-        if content["events"]:
-            apply(patch, **options)
-
-    document.apply_json_patch = apply_allowed
+    # On the message, since Panel replaces the document's own method for applying one.
+    patch_doc.apply_to_document = _apply_allowed
+    _allowances[document] = Allowance()

@@ -154,18 +154,16 @@ class Dashboard:
             self._readout, self._tiles.html, self._solver_notes = None, tiles(None), notice(str(outcome), "error")
             self._tabs[state.tab].clear()
         else:
-            self._readout, self._tiles.html, self._solver_notes = (
-                outcome.readout,
-                outcome.tiles,
-                notices(outcome.warnings),
-            )
+            self._readout, self._tiles.html = outcome.readout, outcome.tiles
+            self._solver_notes = notices(outcome.warnings)
             outcome.tab.draw(outcome.content, outcome.readout)
         for runner in self._tabs[state.tab].runners:
             runner.refresh()
         self._report.disabled = self._readout is None
         self._show_notices()
-        extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
-        self._link.query = links.to_query(state.inputs, state.pinned, **extras)
+        if not self._readout or self._readout.inputs == state.inputs:  # or else a newer drawing is on its way
+            extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
+            self._link.query = links.to_query(state.inputs, state.pinned, **extras)
         return self._readout is not None and not self._readout.complete
 
     def _show_notices(self, *_: object) -> None:

@@ -128,7 +128,9 @@ class Readout:
         if self.rough and temperature and work > _HEAVY_WARM_SPECTRUM:
             detunings, self.complete = detunings[::5], False
         # The curve does not depend on where the scanned beam sits, so a drag of that finds it cached.
-        centred = with_values(setup, {f"{name}.detuning_mhz": sum(scan_range(setup, beam)) / 2})
+        centred = with_values(
+            setup, {f"{name}.detuning_mhz": sum(scan_range(setup, beam)) / 2, "mode.heating_per_s": 0}
+        )
         return replace(_spectrum(centred, name, temperature, detunings.tobytes()), setup=setup)
 
     @property

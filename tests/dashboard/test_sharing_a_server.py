@@ -2,6 +2,7 @@
 
 import functools
 import queue
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -11,6 +12,7 @@ from bokeh.client import pull_session
 import coolcore
 import coolcore_dashboard.page  # noqa: F401 (a client must know the page's models)
 from coolcore.base import cache
+from coolcore_dashboard.guard import Allowance
 from coolcore_dashboard.jobs import Job, JobQueue
 from coolcore_dashboard.limits import Limits
 from coolcore_dashboard.readout import Readout
@@ -90,6 +92,15 @@ def test_an_upload_that_lies_about_its_size_is_cut_off():
     upload = Upload(lambda *file: heard.append(file), heard.append, limit_bytes=5)
     upload._handle_msg({"filename": "a", "size": 4, "start": 0, "data": "AAAAAAAA"})
     assert heard == ["'a' is larger than the limit of 5e-06 MB."]
+
+
+def test_a_flood_of_events_is_cut_to_the_stated_rate(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("coolcore_dashboard.guard.time", SimpleNamespace(monotonic=lambda: now[0]))
+    allowance = Allowance()
+    assert 100 < sum(allowance.spend() for _ in range(5000)) < 1000
+    now[0] += 2
+    assert sum(allowance.spend() for _ in range(5000)) == 2 * 50
 
 
 def test_a_client_can_move_a_slider_but_set_nothing_else(server):

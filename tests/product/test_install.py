@@ -1,5 +1,6 @@
 """The installed product, away from the checkout, and the checkout under ``panel serve``."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -45,7 +46,8 @@ def test_a_wheel_runs_from_any_folder_and_writes_nothing_into_its_own(tmp_path):
     def script(name):
         return shutil.which(name, path=os.pathsep.join([str(site / "bin"), str(site / "Scripts")]))
 
-    assert "4238" in run(script("coolcore"), "rate", "lambda-stretch", **options)
+    printed = json.loads(run(script("coolcore"), "rate", "lambda-stretch", "--json", **options))
+    assert printed["capture_range"] == pytest.approx(4238.023, rel=0.002)
     with serving(script("coolcore-dashboard"), "--no-browser", environment=environment) as server:
         check_page(server, "?lesson=beyond-lamb-dicke", "1913")
     assert set(site.rglob("*")) == before

@@ -1,3 +1,5 @@
+import re
+
 import holoviews as hv
 import numpy as np
 import pytest
@@ -39,7 +41,7 @@ RESULTS = {
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_result_prints_and_plots_in_one_call(name):
     result = RESULTS[name]()
-    assert "<table" in result._repr_html_() and len(repr(result).splitlines()) < 70
+    assert re.search("<table|xarray.Dataset", result._repr_html_()) and len(repr(result).splitlines()) < 70
     plot = cc.plot(result)
     assert hv.render(plot).references()
     assert any(len(element) for element in plot.traverse(specs=[hv.Curve, hv.Points, hv.Rectangles]))

@@ -40,6 +40,12 @@ def test_files_as_notepad_saves_them(encoding):
     assert coolcore.setup_from_toml(text.replace("\n", "\r\n").encode(encoding)) == coolcore.load_setup(FORMAT_1)
 
 
+@pytest.mark.parametrize("title", ["Охлаждение".encode("cp1251"), "µ ".encode() + b"\xe9"])
+def test_text_that_would_be_garbled_is_refused(title):
+    with pytest.raises(InputError, match=r"Line 2 .* Save the file as UTF-8"):
+        coolcore.setup_from_toml(BA.encode().replace(b"Ba-Yb", title))
+
+
 @pytest.mark.parametrize("spelling", ["Ba138", "138ba+", "Ba-138", " 138BA "])
 def test_spellings_of_an_ion(ba, spelling):
     assert coolcore.setup_from_toml(BA.replace("138Ba+", spelling)) == ba

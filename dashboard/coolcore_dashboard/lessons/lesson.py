@@ -101,6 +101,8 @@ class Lesson(_Table):
 
 def _explain(error: Mapping[str, Any]) -> str:
     place = ".".join(str(part + 1 if isinstance(part, int) else part)[:60] for part in error["loc"])
+    if error["type"] == "missing":
+        return f"The lesson has no {place}, which is needed."
     if error["type"] != "extra_forbidden":
         return f"{place}: {error['msg']}."
     table = {"control": Control, "goal": Goal}.get(error["loc"][0], Lesson) if len(error["loc"]) > 1 else Lesson

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from coolcore.plots import crystal as plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.style import BEAM, NEUTRAL, duration, number
 from coolcore.setups.paths import with_values
-from coolcore.setups.schema import Setup
+from coolcore.setups.schema import MAX_IONS, Setup
 from coolcore_dashboard.limits import MAX_TEMPERATURE_MK
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.state import Inputs
@@ -72,6 +73,17 @@ def mode_table(setup: Setup, found: Modes) -> str:
     ]
     header = [Raw(f'<span class="help" tabindex="0">{name}{tip(text)}</span>') for name, text in _COLUMNS.items()]
     return table(header, rows, found.mode)
+
+
+def _ions(text: str) -> list[str]:
+    """A chain as it is typed, where 3*138Ba+ is three of them. It stops once it is too long to be accepted."""
+    ions: list[str] = []
+    for word in text.replace(",", " ").split():
+        repeated = re.fullmatch(r"([0-9]{1,3})\*(.+)", word)
+        ions += [repeated[2]] * int(repeated[1]) if repeated else [word]
+        if len(ions) > MAX_IONS:
+            break
+    return ions
 
 
 def _distribution(setup: Setup, temperature_mk: float, progress: Any) -> Any:
@@ -164,13 +176,7 @@ class CrystalTab(Tab):
             return
         values: dict[str, Any] = {path: text}
         if path == "crystal.ions":
-            words = [word.rpartition("*") for word in text.replace(",", " ").split()]
-            counts = [int(count[:4]) if count.isdecimal() else 1 for count, _, _ in words]
-            values[path] = [
-                ion if count.isdecimal() else count + star + ion
-                for (count, star, ion), times in zip(words[:200], counts, strict=False)
-                for _ in range(times)
-            ]
+            values[path] = _ions(text)
             if setup.mode.name and int(setup.mode.name[1:]) > len(values[path]):
                 values["mode.name"] = f"{setup.mode.name[0]}1"
         # A chain that would go zigzag is let in, since the way out may be a trap slider.

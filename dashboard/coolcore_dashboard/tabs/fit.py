@@ -10,9 +10,9 @@ import param
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
 from coolcore.cooling.spectrum import excited_population
-from coolcore.lab.fitting.decay_fit import CoolingFit, fit_cooling
+from coolcore.lab.fitting.decay_fit import fit_cooling
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths
-from coolcore.lab.fitting.prediction import Band, Prediction, predict
+from coolcore.lab.fitting.prediction import Prediction, predict
 from coolcore.lab.fitting.scan_fit import Fit, fit
 from coolcore.lab.scans import (
     CoolingData,
@@ -25,13 +25,13 @@ from coolcore.lab.scans import (
 )
 from coolcore.plots import fits as plots
 from coolcore.plots.chart import Frame
-from coolcore.plots.style import duration, number
 from coolcore.setups.paths import get_number
 from coolcore.setups.schema import MAX_MHZ, Setup
 from coolcore_dashboard.knobs import knobs_for
 from coolcore_dashboard.limits import MAX_TEMPERATURE_MK
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.state import Inputs
+from coolcore_dashboard.summaries import decay_summary, fit_summary
 from coolcore_dashboard.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.visit import Visit
 from coolcore_dashboard.widgets.buttons import Action
@@ -39,7 +39,7 @@ from coolcore_dashboard.widgets.card import Card
 from coolcore_dashboard.widgets.importer import Importer
 from coolcore_dashboard.widgets.inputs import Choice, Ticks
 from coolcore_dashboard.widgets.layout import grid, stack
-from coolcore_dashboard.widgets.markup import Markup, heading, notice, notices, table
+from coolcore_dashboard.widgets.markup import Markup, heading
 from coolcore_dashboard.widgets.runner import Runner
 
 _EXAMPLE = "simulated example (ba-experiment, not measured)"
@@ -61,40 +61,6 @@ def _fit_and_predict(setup: Setup, scan: Scan, n0: float, progress: Progress, **
     fitted = fit(setup, scan, progress=part_of(progress, 0, 2), **options)
     progress(Step(0.5, "Fitted", _Outcome(fitted)))
     return _Outcome(fitted, predict(fitted, n0, progress=part_of(progress, 1, 2)))
-
-
-def _summary(outcome: _Outcome) -> str:
-    fitted, prediction, rows = outcome.fit, outcome.prediction, []
-    for path, value in fitted.values.items():
-        others = {other: r for other, r in fitted.correlations[path].items() if other != path}
-        partner = max(others, key=lambda other: abs(others[other]), default=None)
-        error = number(fitted.errors[path], 2, "not determined")
-        rows.append((path, number(value, 5), error, f"{others[partner]:+.2f} with {partner}" if partner else ""))
-    rows += [
-        ("count scale", number(fitted.scale, 4), number(fitted.scale_error, 2), ""),
-        ("background", number(fitted.background, 4), number(fitted.background_error, 2), ""),
-    ]
-    text = f"{fitted.scan}: reduced χ² = {number(fitted.reduced_chi2)}."
-    if prediction:
-
-        def band(value: float | None, ends: Band, show: Any) -> str:
-            return f"{show(value)} ({show(ends[0])} to {show(ends[1])})"
-
-        capture = band(
-            prediction.capture_range, prediction.capture_range_band, functools.partial(number, none="no limit")
-        )
-        time = band(prediction.recool_time_ms, prediction.recool_time_band_ms, duration)
-        text += f" Capture range {capture}; recooling from n₀ = {number(prediction.n0)} in {time}."
-    return notice(text, "info") + table(("Fitted", "Value", "Error", "Strongest correlation"), rows)
-
-
-def _decay_summary(result: CoolingFit) -> str:
-    error = f" ± {duration(result.recool_time_error_ms)}" if result.recool_time_error_ms else ""
-    text = (
-        f"Time to n̄ = 1: {duration(result.recool_time_ms)}{error}. W = {number(result.rate_per_ms)} ± "
-        f"{number(result.rate_error_per_ms, 2)} /ms, and the floor is {number(result.steady_state_n)}."
-    )
-    return notice(text, "info") + notices(result.warnings)
 
 
 class FitTab(Tab):
@@ -229,7 +195,7 @@ class FitTab(Tab):
         self._decay.show(
             plots.decay_frame(result, data.n_error) if result and data else None, notes=(data.name,) if data else ()
         )
-        self._decay_summary.html = _decay_summary(result) if result else ""
+        self._decay_summary.html = decay_summary(result) if result else ""
 
     def _task(self) -> Any:
         if self._scan is None:
@@ -253,7 +219,7 @@ class FitTab(Tab):
             Inputs(outcome.fit.setup, inputs.n0, outcome.fit.temperature_mk),
             (f"Fitted to {outcome.fit.scan}",),
         )
-        self._summary.html, self._apply.disabled = _summary(outcome), False
+        self._summary.html, self._apply.disabled = fit_summary(outcome.fit, outcome.prediction), False
         self._residuals.show(plots.residuals_frame(outcome.fit), fitted, notes)
         self._rate.show(plots.predicted_rate_frame(outcome.prediction) if outcome.prediction else None, fitted, notes)
         self.visit.refresh()

@@ -10,17 +10,16 @@ import param
 from coolcore.base.errors import InputError
 from coolcore.lab.headline import FIGURES
 from coolcore.lab.sweeps import sweep
-from coolcore.lab.tuning.objectives import OBJECTIVES
 from coolcore.lab.tuning.optimiser import Optimum, optimize
 from coolcore.lab.tuning.schedule import Schedule, schedule
 from coolcore.plots import tuning as plots
-from coolcore.plots.chart import Axis, Frame, xy
-from coolcore.plots.style import duration, number
+from coolcore.plots.chart import Frame, xy
 from coolcore.setups.paths import get_number, with_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.limits import MAX_N0, MAX_TEMPERATURE_MK
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.state import Inputs
+from coolcore_dashboard.summaries import figure_label, optimum_summary, schedule_summary
 from coolcore_dashboard.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.visit import Visit
 from coolcore_dashboard.widgets.bounds import Bounds
@@ -28,7 +27,7 @@ from coolcore_dashboard.widgets.buttons import Action, Download
 from coolcore_dashboard.widgets.card import Card
 from coolcore_dashboard.widgets.inputs import Choice, Entry
 from coolcore_dashboard.widgets.layout import grid, stack
-from coolcore_dashboard.widgets.markup import Markup, heading, notice, table, tag
+from coolcore_dashboard.widgets.markup import Markup, heading, tag
 from coolcore_dashboard.widgets.runner import Runner
 
 _MAPPED = {figure.label: name for name, figure in FIGURES.items() if "error" not in name}
@@ -38,41 +37,6 @@ _GOALS = {
     "largest capture range": "capture_range",
     "lowest steady-state n": "steady_state_n",
 }
-
-
-def _figure_label(name: str) -> str:
-    return str(Axis(FIGURES[name].label, FIGURES[name].unit))
-
-
-def _comparison(result: Optimum, labels: dict[str, str]) -> str:
-    objective = OBJECTIVES[result.objective]
-    keys = {name: name for name in ("recool_time_ms", "steady_state_n", "capture_range")} | {
-        objective: "objective_value"
-    }
-    figures = [
-        (_figure_label(name), number(result.before.get(key)), number(getattr(result, key)), "")
-        for name, key in keys.items()
-    ]
-    values = []
-    for path, value in result.values.items():
-        drift, worst = result.drift.get(path), ""
-        if drift:
-            aim, floor = (number(drift[key], none="lost") for key in ("objective_value", "steady_state_n"))
-            worst = f"±{number(drift['step'], 2)}: {aim}, n {floor}"
-        values.append((labels.get(path, path), number(result.start_values[path], 5), number(value, 5), worst))
-    return table(("", "Before", "After", "Aim and steady n after a drift"), figures + values)
-
-
-def _stages(result: Schedule, labels: dict[str, str]) -> str:
-    fixed = duration(result.fixed_recool_time_ms, "none that gets there")
-    gain = f" That is {number(result.speedup)} times faster." if result.speedup else ""
-    text = f"From n = {number(result.n0)} to 1 in {duration(result.recool_time_ms)}. Best fixed: {fixed}.{gain}"
-    rows = [("Duration", *(duration(float(time)) for time in result.duration_ms), fixed)]
-    rows += [
-        (labels.get(path, path), *(number(value, 5) for value in values), number(result.fixed_values[path], 5))
-        for path, values in result.values.items()
-    ]
-    return notice(text, "info") + table(("Stage", *result.stage, "fixed"), rows)
 
 
 class OptimiseTab(Tab):
@@ -250,7 +214,7 @@ class OptimiseTab(Tab):
         name = next(name for name in dataset.data_vars if name in FIGURES)
         self._mapped = plots.sweep_plot(dataset)[1], tuple(dataset[name].dims)
         self._legend.html = tag(
-            "span", f"Colour: {_figure_label(name)}. Yellow is best, and the dot is the sliders.", "soft"
+            "span", f"Colour: {figure_label(name)}. Yellow is best, and the dot is the sliders.", "soft"
         )
         self._mark()
 
@@ -265,11 +229,11 @@ class OptimiseTab(Tab):
             self.state.apply({path: float(f"{value:.5g}") for path, value in zip(self._mapped[1], (x, y), strict=True)})
 
     def _draw_optimum(self, result: Optimum, _: Inputs) -> None:
-        self._table.html, self._apply.disabled = _comparison(result, self._bounds.labels), False
+        self._table.html, self._apply.disabled = optimum_summary(result, self._bounds.labels), False
 
     def _draw_schedule(self, result: Schedule, inputs: Inputs) -> None:
         self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0))
-        self._stages.html, self._export.disabled = _stages(result, self._bounds.labels), False
+        self._stages.html, self._export.disabled = schedule_summary(result, self._bounds.labels), False
 
     def _follow(self) -> None:
         if self._bounds.suit(self.state.setup):  # what was found for another kind of setup means nothing here

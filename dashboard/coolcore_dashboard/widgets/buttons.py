@@ -1,6 +1,7 @@
 """Buttons: to act, to download, to upload and to copy the link."""
 
 import base64
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -30,10 +31,16 @@ class Action(Button):
 
 
 class Download(Action):
+    """Making the file holds up the server's loop, so clicks get a tenth of its time at most."""
+
     def __init__(self, label: str, filename: str, content: Callable[[], str], description: str, **params: Any) -> None:
-        super().__init__(
-            label, lambda: self._send_msg({"filename": filename, "content": content()}), description, **params
-        )
+        super().__init__(label, self._download, description, **params)
+        self._filename, self._content, self._ready_at = filename, content, 0.0
+
+    def _download(self) -> None:
+        if (start := time.monotonic()) >= self._ready_at:
+            self._send_msg({"filename": self._filename, "content": self._content()})
+            self._ready_at = start + 10 * (time.monotonic() - start)
 
 
 class CopyLink(Button):
