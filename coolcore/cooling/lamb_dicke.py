@@ -9,9 +9,6 @@ from coolcore.cooling.rest import PER_MS, at_rest
 from coolcore.model.motion import Motion
 from coolcore.setups.schema import Setup
 
-# A damping this far under the whole response is rounding, as with a beam exactly on resonance.
-_ROUNDING = 1e-12
-
 
 @dataclass(frozen=True)
 class LambDicke:
@@ -41,12 +38,13 @@ def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     kicked -= np.outer(model.absorption @ state, state)
     sources = np.stack([motion.eta @ (model.doppler @ state), motion.eta @ kicked], axis=2)
     responses = rest.resolvent.between((motion.eta @ model.absorption)[:, None], motion.omega, sources)[:, 0]
-    damping, noise = responses.real.T
-    damping = np.where(np.abs(damping) > _ROUNDING * np.abs(responses[:, 0]), -damping, 0.0)
+    response, noise = responses.real.T
     decays = np.array([[model.decay_rates.get(name, 0.0)] for name in model.levels.dipoles])
     recoil = (motion.recoil * (decays * (model.structure.emission @ state))).sum(axis=(1, 2))
     weight = PER_MS * (motion.participation**2).sum(axis=1)
-    return LambDicke(weight * 2 * motion.omega * damping, weight * np.maximum(2 * noise + recoil, 0.0) + trap)
+    rate = -weight * 2 * motion.omega * response
+    rate[np.abs(rate) <= rest.rounding_per_ms(motion)] = 0.0
+    return LambDicke(rate, weight * np.maximum(2 * noise + recoil, 0.0) + trap)
 
 
 def floor_holds(low_rate: float, rate_at_floor: float) -> bool:

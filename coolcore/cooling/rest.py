@@ -7,6 +7,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.model.internal import Internal, internal_of
+from coolcore.model.motion import Motion
 from coolcore.setups.schema import Atom, Beam, MagneticField, Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
 
@@ -31,6 +32,11 @@ class AtRest:
     @property
     def populations(self) -> Floats:
         return np.clip(self.model.density_matrix(self.steady.state).diagonal().real, 0.0, 1.0)
+
+    def rounding_per_ms(self, motion: Motion) -> Floats:
+        """For each mode, the rate under which a result is rounding, as where a symmetry makes it zero."""
+        eta2 = (motion.eta**2).max(axis=1) * (motion.participation**2).sum(axis=1)
+        return 1e-14 * PER_MS * eta2 * sum(self.model.decay_rates.values())
 
 
 def is_dark(model: Internal, steady: Stationary) -> bool:

@@ -30,6 +30,7 @@ class SingleMode:
         self._omega, eta = float(motion.omega[0]), motion.eta[0]
         sites, counts = motion.distinct_sites()
         self._sites, self._weights = sites[:, 0], counts * sites[:, 0] ** 2
+        self._rounding = rest.rounding_per_ms(motion)[0]
         if self.swing:
             drive, force = rest.model.drive(eta), eta @ rest.model.absorption
             self._solver = Periodic(rest.steady, rest.resolvent.values, drive, force, self._omega)
@@ -50,7 +51,7 @@ class SingleMode:
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")
-        return rate
+        return np.where(np.abs(rate) > self._rounding, rate, 0.0)
 
     def force(self, n: float, phase: Floats) -> Floats:
         """Σ η × photons absorbed per ms, at phases ωt of a velocity ∝ cos ωt. dn/dt is 2√n cos ωt times it."""

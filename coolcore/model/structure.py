@@ -127,7 +127,7 @@ def structure_of(species: str, driven_bytes: bytes, decaying: tuple[str, ...]) -
         basis=basis,
         populated=np.flatnonzero(reached.diagonal()),
         trace=populations(np.ones(size)),
-        excited=populations(levels.excited * 1.0),
+        excited=populations(levels.excited.astype(float)),
         ground_state=populations(ground / ground.sum()),
         emission=np.array([[populations((part**2).sum(axis=1)) for part in d] for d in levels.dipoles.values()]),
         terms=terms,

@@ -110,7 +110,7 @@ class Periodic:
         steps, width = self._steps_to(2 * (cutoff // 2 + 1)), 2 * len(self._d)
         start = steps[1] @ self._rest
         norm = float(np.linalg.norm(start)) or 1.0
-        probes = np.arange(3, 11) ** 2 * (reach / 10) ** 2
+        probes = np.arange(3, 11, dtype=np.float64) ** 2 * (reach / 10) ** 2
         basis, hessenberg = krylov.arnoldi(steps, (start / norm).view(float), probes, _RESIDUAL, most)
         size = len(basis)
         readouts = np.zeros((2 + 2 * width, size))
@@ -155,15 +155,15 @@ class Periodic:
     def _constant_term(self, ratio: Complexes) -> Complexes:
         """x_0, where s x_1 = ratio x_0, for a stack of ratios."""
         both_ways = ratio + ratio[:, self._partner][:, :, self._partner].conj()
-        return np.linalg.solve(np.eye(len(self._d)) - self._step_0 @ both_ways, self._rest[None, :, None])
+        return np.asarray(np.linalg.solve(np.eye(len(self._d)) - self._step_0 @ both_ways, self._rest[None, :, None]))
 
     def by_fraction(self, s: Floats, stretch: float = 1.0) -> tuple[Floats, Flags]:
         """The response with ``stretch`` times the guessed harmonics, and whether those were enough."""
         m, cutoffs = len(self._d), np.ceil(stretch * self._cutoff(s)).astype(np.int64)
         ratio, tails = np.empty((len(s), m, m), complex), np.empty((len(s), 1, m), complex)
-        fraction.descend(self._blocks_to(cutoffs.max()), self._d, s, cutoffs, ratio, tails)
+        fraction.descend(self._blocks_to(int(cutoffs.max())), self._d, s, cutoffs, ratio, tails)
         ratio *= 1j * self._d
-        u = ratio @ self._constant_term(s[:, None, None] ** 2 * ratio)
+        u = ratio @ self._constant_term(np.multiply(ratio, s[:, None, None] ** 2))
         response, head = (u[..., 0] @ self._force).real, np.linalg.norm(u[..., 0], axis=1)
         tail_share = np.abs(tails @ u)[:, 0, 0] / (head + 1e-300)
         return response, _is_accurate(response, self._force_norm * head, tail_share**2)

@@ -48,6 +48,13 @@ def test_a_mode_that_is_not_cooled(command_json, values, warning, sign):
     assert None not in cool["n"] + cool["n_with_heating"] + rate["rate_per_ms"]
 
 
+@pytest.mark.parametrize("values", [("mode.eta=0.05,0.05",), ("1.detuning_mhz=0", "2.detuning_mhz=0")])
+def test_a_rate_that_symmetry_makes_zero_is_not_reported_as_its_rounding(command_json, values):
+    rate, cool = (command_json(name, "lambda-near", *settings_of(*values)) for name in ("rate", "cool"))
+    assert (set(rate["rate_per_ms"]), rate["capture_range"], cool["recool_time_ms"]) == ({0}, 0, None)
+    assert "neither cools nor heats" in rate["warnings"][0]
+
+
 def test_a_start_above_the_capture_range(command_json):
     result = command_json("cool", "ba-experiment", "--n0", 5000)
     assert result["recool_time_ms"] is None and result["n"][-1] > 5000
