@@ -10,7 +10,7 @@ from coolcore.cooling.quantum.window import QuantumRate
 from coolcore.cooling.rate import CoolingRate
 from coolcore.plots.axes import linear_range, log_range
 from coolcore.plots.chart import Axis, Chart, Frame, Layer, gapped, uprights, xy
-from coolcore.plots.cooling import RATE, TIME, RISING_TEXT, ZERO, N, rate_scale, shaded, signed
+from coolcore.plots.cooling import RATE, RISING_TEXT, TIME, ZERO, N, rate_scale, shaded, signed
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, QUANTUM
 
 _BORDER = 0.1
@@ -123,7 +123,9 @@ def window_frame(result: QuantumRate) -> Frame:
         "lamb_dicke": signed(scale, n, result.lamb_dicke_rate_per_ms),
         "quantum": signed(scale, n, result.rate_per_ms),
     }
-    return Frame(layers, log_range(n), span, {name: getattr(result, name) for name in result.columns}, scale.ticks(span))
+    return Frame(
+        layers, log_range(n), span, {name: getattr(result, name) for name in result.columns}, scale.ticks(span)
+    )
 
 
 def phonons_frame(result: QuantumCooling, index: int = -1) -> Frame:
@@ -141,11 +143,17 @@ def _in_time(result: QuantumCooling, curves: dict[str, Floats], names: tuple[str
     layers = {name: xy(time, np.where(values > 0, values, np.nan)) for name, values in curves.items()}
     if index is not None:
         layers["now"] = uprights(time[index], *span)
-    return Frame(layers, (0.0, float(time.max()) or 1.0), span, {name: getattr(result, name) for name in ("time_ms", *names)})
+    return Frame(
+        layers, (0.0, float(time.max()) or 1.0), span, {name: getattr(result, name) for name in ("time_ms", *names)}
+    )
 
 
 def parts_frame(result: QuantumCooling, index: int | None = None) -> Frame:
-    curves = {"curve": result.n, "coherent": np.array(result.coherent_n, float), "thermal": np.array(result.thermal_n, float)}
+    curves = {
+        "curve": result.n,
+        "coherent": np.array(result.coherent_n, float),
+        "thermal": np.array(result.thermal_n, float),
+    }
     return _in_time(result, curves, ("n", "coherent_n", "thermal_n", "rate_per_ms"), index)
 
 

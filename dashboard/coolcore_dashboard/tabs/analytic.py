@@ -121,7 +121,11 @@ class AnalyticTab(Tab):
         cells = []
         for (name, tex), value in zip(_FORMULAS.items(), self._values, strict=True):
             formula = pn.pane.LaTeX(
-                rf"$\displaystyle {tex}$", renderer="mathjax", margin=0, align="center", styles={"font-size": "13px", "color": "var(--ink)"}
+                rf"$\displaystyle {tex}$",
+                renderer="mathjax",
+                margin=0,
+                align="center",
+                styles={"font-size": "13px", "color": "var(--ink)"},
             )
             cells += [Markup(tag("span", name), align="center"), formula, value]
         columns = "minmax(90px, 1fr) auto minmax(130px, 1.2fr)"

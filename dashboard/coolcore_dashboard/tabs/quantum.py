@@ -43,25 +43,73 @@ def _free_and_averaged(setup: Setup, n0: float, max_minutes: float, progress: Pr
 
 
 class QuantumTab(Tab):
-    top_n = param.Number(100.0, bounds=(0.1, 1e4), label="Rates up to n", doc="The quantum rate is worked out at each half decade up to here. High n takes longer.")
-    start_n = param.Number(10.0, bounds=(0, 1e3), softbounds=(0.1, 300), label="Evolve from n", doc="The mean phonon number at the start. The ladder, and the time it takes, grow with it.")
-    motion = param.Selector(objects={"coherent": "pac", "thermal": "thermal"}, label="Start", doc="The shape of the starting distribution. A coherent state is averaged over its phase.")
-    time_percent = param.Number(25.0, bounds=(0, 100), step=2.5, label="Time", doc="The moment that the distribution shows, as a share of the evolution.")
+    top_n = param.Number(
+        100.0,
+        bounds=(0.1, 1e4),
+        label="Rates up to n",
+        doc="The quantum rate is worked out at each half decade up to here. High n takes longer.",
+    )
+    start_n = param.Number(
+        10.0,
+        bounds=(0, 1e3),
+        softbounds=(0.1, 300),
+        label="Evolve from n",
+        doc="The mean phonon number at the start. The ladder, and the time it takes, grow with it.",
+    )
+    motion = param.Selector(
+        objects={"coherent": "pac", "thermal": "thermal"},
+        label="Start",
+        doc="The shape of the starting distribution. A coherent state is averaged over its phase.",
+    )
+    time_percent = param.Number(
+        25.0,
+        bounds=(0, 100),
+        step=2.5,
+        label="Time",
+        doc="The moment that the distribution shows, as a share of the evolution.",
+    )
 
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
         self._models, self._phonons = Card(plots.THREE_MODELS), Card(plots.PHONONS)
         self._parts, self._shape, self._free = Card(plots.PARTS), Card(plots.FIDELITIES), Card(plots.FREE_MOTION)
         self._moment = Markup(name="moment")
-        self._window = Runner(visit, "Quantum rates", "Work out W from a window of Fock states at each n.", self._window_task, lambda *_: visit.refresh())
-        self._evolution = Runner(visit, "Evolve", "Follow the whole quantum state in time.", self._evolution_task, self._draw_evolution, cards=[self._phonons, self._parts, self._shape], beside=[self.choice("motion", width=140)])
-        free = Runner(visit, "Let the ions move", "Integrate Newton's equations from n₀, with no averaging.", self._free_task, lambda result, inputs: self._free.show(plots.free_motion_frame(result.free, result.averaged), inputs), cards=[self._free])
+        self._window = Runner(
+            visit,
+            "Quantum rates",
+            "Work out W from a window of Fock states at each n.",
+            self._window_task,
+            lambda *_: visit.refresh(),
+        )
+        self._evolution = Runner(
+            visit,
+            "Evolve",
+            "Follow the whole quantum state in time.",
+            self._evolution_task,
+            self._draw_evolution,
+            cards=[self._phonons, self._parts, self._shape],
+            beside=[self.choice("motion", width=140)],
+        )
+        free = Runner(
+            visit,
+            "Let the ions move",
+            "Integrate Newton's equations from n₀, with no averaging.",
+            self._free_task,
+            lambda result, inputs: self._free.show(plots.free_motion_frame(result.free, result.averaged), inputs),
+            cards=[self._free],
+        )
         self.runners = [self._window, self._evolution, free]
         self.param.watch(lambda _: self._draw_evolution(), "time_percent")
         self.view = stack(
             grid(
                 stack(self.dial("top_n", log=True), self._window, self._models, gap=3),
-                stack(self.dial("start_n", log=True), self._evolution, self._phonons, row(self.dial("time_percent", "%", width=230), self._moment), gap=3),
+                stack(
+                    self.dial("start_n", log=True),
+                    self._evolution,
+                    self._phonons,
+                    row(self.dial("time_percent", "%", width=230), self._moment),
+                    gap=3,
+                ),
                 columns="1fr 1fr",
             ),
             grid(self._parts, self._shape, columns="1fr 1fr"),
@@ -74,13 +122,17 @@ class QuantumTab(Tab):
         return {"max_minutes": limits.job_minutes, "max_memory_gb": limits.job_memory_gb - 0.5}  # Python takes some
 
     def _window_task(self) -> Any:
-        return functools.partial(quantum_rate, self.state.setup, [n for n in _WINDOWS if n <= self.top_n], **self._limits())
+        return functools.partial(
+            quantum_rate, self.state.setup, [n for n in _WINDOWS if n <= self.top_n], **self._limits()
+        )
 
     def _evolution_task(self) -> Any:
         return functools.partial(quantum, self.state.setup, self.start_n, state=self.motion, **self._limits())
 
     def _free_task(self) -> Any:
-        return functools.partial(_free_and_averaged, self.state.setup, self.state.inputs.n0, self.visit.limits.job_minutes)
+        return functools.partial(
+            _free_and_averaged, self.state.setup, self.state.inputs.n0, self.visit.limits.job_minutes
+        )
 
     def _draw_evolution(self, *_: object) -> None:
         result: QuantumCooling | None = self._evolution.result
@@ -97,7 +149,9 @@ class QuantumTab(Tab):
 
     def settings(self) -> tuple[QuantumRate | None, QuantumCooling | None]:
         """Quantum points are drawn over the live curves only while they belong to the same setup."""
-        window, evolution = (r.result if r.inputs.setup == self.state.setup else None for r in (self._window, self._evolution))
+        window, evolution = (
+            r.result if r.inputs.setup == self.state.setup else None for r in (self._window, self._evolution)
+        )
         return window, evolution
 
     def solve(self, readout: Readout, settings: tuple[QuantumRate | None, QuantumCooling | None]) -> Frame:
