@@ -134,7 +134,7 @@ def visits():
             with client(server.url) as session:
                 dial, link = widget(session, PATH, "step"), widget(session, "link", "query")
                 for step in range(5):
-                    move(session, dial, link, round(23 + visit / 200 + step / 1e4, 6))
+                    move(session, dial, link, round(23 + visit / 200 + (step + 1) / 1e4, 6))
             if visit % 50 == 0:
                 print(f"After {visit} visits: {server.process.memory_info().rss / 1e6:.0f} MB", flush=True)
         print(f"{server.log.count('Traceback')} errors")

@@ -22,10 +22,12 @@ def twelve_modes():
     seconds, result = timed(coolcore.multimode, setup, 0.5, threads=2)
     worst = np.max(result.rate_error_per_ms / result.rate_per_ms)
     print(f"Twelve thermal rates at 0.5 mK: {seconds:.2f} s on two cores, to {worst:.1%} at worst")
-    one, two = (
-        min(timed(coolcore.multimode, setup, 0.5, relative_error=0.007, threads=k)[0] for _ in range(3)) for k in (1, 2)
+    rounds = np.array(
+        [[timed(coolcore.multimode, setup, 0.5, relative_error=0.007, threads=k)[0] for k in (1, 2)] for _ in range(9)]
     )
-    print(f"The same to 0.7 %: {one:.2f} s on one core, {two:.2f} s on two; {one / two:.2f} times")
+    (one, two), (low, middle, high) = np.median(rounds, axis=0), np.quantile(rounds[:, 0] / rounds[:, 1], [0, 0.5, 1])
+    print(f"The same to 0.7 %: {one:.2f} s on one core, {two:.2f} s on two")
+    print(f"    {middle:.2f} times faster ({low:.2f} to {high:.2f} over {len(rounds)} rounds)")
 
 
 def long_chains():

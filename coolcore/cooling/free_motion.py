@@ -22,7 +22,6 @@ from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Setup
 from coolcore.setups.species import ion_mass_u
 from coolcore.solvers import newton
-from coolcore.solvers.trajectories import sparse_system
 
 _TIMES = 201
 _DRIFT = 1e-4
@@ -105,7 +104,7 @@ def free_motion(
         duration_ms = _duration_ms(setup, motion, start)
     times = np.linspace(0, checked_number("duration_ms", duration_ms, 1e-9, 1e9), _TIMES)
     rest, chain = at_rest(setup), _chain(setup, motion)
-    ion = sparse_system(rest.model.liouvillian, rest.model.doppler, rest.model.absorption, rest.steady.state)
+    ion = newton.sparse_system(rest.model.liouvillian, rest.model.doppler, rest.model.absorption, rest.steady.state)
     pushed = 2 * chain.eta.sum(axis=0) @ (rest.model.absorption @ ion.rest) / motion.omega
     amplitude = 2 * np.sqrt(start)
     state = np.concatenate(

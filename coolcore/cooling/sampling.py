@@ -28,7 +28,7 @@ class Sampler:
     def __init__(self, rest: AtRest, motion: Motion, typical: Floats) -> None:
         model = rest.model
         observables = np.vstack([model.absorption, model.excited])
-        self._system = trajectories.sparse_system(model.liouvillian, model.doppler, observables, rest.steady.state)
+        self._system = trajectories.paired_system(model.liouvillian, model.doppler, observables, rest.steady.state)
         self._motion = motion
         self._sites, self._counts = motion.distinct_sites()
         self._eta = np.abs(motion.eta @ self._system.shifts.T).max(axis=1) * self._sites

@@ -13,7 +13,32 @@ import numpy as np
 
 from coolcore.base.arrays import Floats, Ints
 from coolcore.solvers.jit import kernel
-from coolcore.solvers.trajectories import System
+
+
+@dataclass(frozen=True)
+class System:
+    """L in sparse rows, and each D_l as what it is: a rotation of pairs of unknowns."""
+
+    starts: Ints
+    columns: Ints
+    values: Floats
+    partner: Ints
+    kind: Ints
+    shifts: Floats
+    """Row i of Σ u_l D_l holds one entry, shifts[kind[i]] · u, in column partner[i]."""
+    absorption: Floats
+    """[beam, unknown]"""
+    rest: Floats
+
+
+def sparse_system(liouvillian: Floats, doppler: Floats, absorption: Floats, rest: Floats) -> System:
+    rows, columns = np.nonzero(np.abs(liouvillian) > 1e-15 * np.abs(liouvillian).max())
+    shifts, kind = np.unique(np.round(doppler.sum(axis=2).T), axis=0, return_inverse=True)
+    starts = np.searchsorted(rows, np.arange(len(rest) + 1))
+    partner = np.abs(doppler).sum(axis=0).argmax(axis=1)
+    starts, columns, partner, kind = (a.ravel().astype(np.int64) for a in (starts, columns, partner, kind))
+    values = liouvillian[rows, columns]
+    return System(starts, columns, values, partner, kind, shifts.copy(), absorption.copy(), rest.copy())
 
 
 @dataclass(frozen=True)
@@ -97,7 +122,7 @@ def _advance(
 def advance(ion: System, chain: Chain, state: Floats, dt: float, steps: int) -> None:
     """Move ``state`` on, in place."""
     _advance(
-        ion.starts, ion.columns, ion.values, ion.partner, ion.kind, ion.shifts, ion.observables,
+        ion.starts, ion.columns, ion.values, ion.partner, ion.kind, ion.shifts, ion.absorption,
         chain.omega, chain.eta, chain.shapes, chain.places, chain.springs, chain.gain, state, dt, steps,
     )  # fmt: skip
 

@@ -18,45 +18,68 @@ LANES = 16
 
 @dataclass(frozen=True)
 class System:
-    """L in sparse rows, and each D_l as what it is: a rotation of pairs of unknowns."""
+    """L and the D_l, two neighbouring rows at a time, since loads from memory limit the speed.
 
+    A coherence is such a pair. Its decay, its detuning and its Doppler shift all act on the same two unknowns.
+    """
+
+    blocks: Floats
+    """[pair, 2, 2]: the diagonal blocks of L."""
     starts: Ints
     columns: Ints
     values: Floats
-    partner: Ints
+    """[entry, row of the pair]: the rest of L. The shorter row is filled up with zeros."""
     kind: Ints
     shifts: Floats
-    """Row i of Σ u_l D_l holds one entry, shifts[kind[i]] · u, in column partner[i]."""
+    """Σ u_l D_l turns a pair at the rate shifts[kind[pair]] · u."""
     observables: Floats
     """[beam + 1, unknown]: each beam's absorption, and one more observable to average."""
     rest: Floats
 
     def operations(self, modes: int) -> int:
         """Roughly, the vector operations of one step."""
-        return 4 * (len(self.values) + 5 * len(self.rest)) + modes * (5 + 3 * self.shifts.shape[1])
+        return 4 * (self.values.size + 4 * len(self.rest)) + modes * (5 + 3 * self.shifts.shape[1])
 
 
-def sparse_system(liouvillian: Floats, doppler: Floats, observables: Floats, rest: Floats) -> System:
-    rows, columns = np.nonzero(np.abs(liouvillian) > 1e-15 * np.abs(liouvillian).max())
-    shifts, kind = np.unique(np.round(doppler.sum(axis=2).T), axis=0, return_inverse=True)
-    starts = np.searchsorted(rows, np.arange(len(rest) + 1))
-    partner = np.abs(doppler).sum(axis=0).argmax(axis=1)
-    starts, columns, partner, kind = (a.ravel().astype(np.int64) for a in (starts, columns, partner, kind))
-    values = liouvillian[rows, columns]
-    return System(starts, columns, values, partner, kind, shifts.copy(), observables.copy(), rest.copy())
+def paired_system(liouvillian: Floats, doppler: Floats, observables: Floats, rest: Floats) -> System:
+    """The coherences must come last. An idle unknown goes in front of an odd number of populations."""
+    idle = (len(rest) % 2, 0)
+    matrix = np.pad(np.where(np.abs(liouvillian) > 1e-15 * np.abs(liouvillian).max(), liouvillian, 0.0), idle)
+    pairs = np.arange(len(matrix)).reshape(-1, 2)
+    blocks = matrix[pairs[:, :, None], pairs[:, None]]
+    matrix[pairs[:, :, None], pairs[:, None]] = 0.0
+    lengths = np.count_nonzero(matrix, axis=1)[pairs].max(axis=1)
+    kept = np.arange(len(matrix)) < lengths[:, None]
+    columns = np.argsort(matrix == 0, axis=1, kind="stable")
+    values = np.take_along_axis(matrix, columns, axis=1)
+    columns, values = (np.stack([each[::2][kept], each[1::2][kept]], axis=1) for each in (columns, values))
+    turns = np.pad(np.round(doppler.sum(axis=2).T), (idle, (0, 0)))[::2]
+    shifts, kind = np.unique(turns, axis=0, return_inverse=True)
+    starts = np.append(0, lengths.cumsum())
+    starts, columns, kind = (each.astype(np.int64) for each in (starts, columns * LANES, kind.ravel()))
+    observables = np.ascontiguousarray(np.pad(observables, ((0, 0), idle)))
+    return System(blocks, starts, columns, values, kind, shifts.copy(), observables, np.pad(rest, idle))
+
+
+@kernel
+def _aligned(count: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector of them straddles two."""
+    room = np.zeros(count + 8)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + count]
 
 
 @kernel
 def _integrate(
-    starts: Ints, columns: Ints, values: Floats, partner: Ints, kind: Ints, shifts: Floats, observables: Floats,
+    blocks: Floats, starts: Ints, columns: Ints, values: Floats, kind: Ints, shifts: Floats, observables: Floats,
     rest: Floats, eta: Floats, omega: Floats, cosine: Floats, sine: Floats, dt: float, settle: int, window: int,
     power: Floats, mean: Floats,
 ) -> None:  # fmt: skip
-    size, (modes, beams), zero = len(rest), eta.shape, fill(0.0, LANES)
+    size, (modes, beams), zero, third = len(rest), eta.shape, fill(0.0, LANES), fill(1 / 3, LANES)
     span = size * LANES
-    y = np.zeros(4 * span)  # the state, two stage buffers, and the sum that becomes the next state
-    v, u, seen = np.zeros(modes * LANES), np.zeros(beams * LANES), np.zeros((beams + 1) * LANES)
-    shift = np.zeros(len(shifts) * LANES)
+    y = _aligned(4 * span)  # the state at each of the four stages
+    v, u, seen = _aligned(modes * LANES), _aligned(beams * LANES), _aligned((beams + 1) * LANES)
+    shift = _aligned(len(shifts) * LANES)
     for i in range(size):
         store(y, i * LANES, fill(rest[i], LANES))
     phasor, turn = np.zeros((2, modes)), np.zeros((2, modes))
@@ -69,16 +92,11 @@ def _integrate(
             # Stages 1 and 3 move half a step on. Stage 0 starts where the last stage 3 ended.
             if stage % 2 or (stage == 0 and step == -settle):
                 for m in range(modes):
-                    c, s = phasor[0, m], phasor[1, m]
+                    c, s, at = phasor[0, m], phasor[1, m], m * LANES
                     if stage:
                         c, s = c * turn[0, m] - s * turn[1, m], s * turn[0, m] + c * turn[1, m]
                         phasor[0, m], phasor[1, m] = c, s
-                    at = m * LANES
-                    store(
-                        v,
-                        at,
-                        load(cosine, at, LANES) * fill(c, LANES) - load(sine, at, LANES) * fill(s, LANES),
-                    )
+                    store(v, at, load(cosine, at, LANES) * fill(c, LANES) - load(sine, at, LANES) * fill(s, LANES))
                 for b in range(beams):
                     total = zero
                     for m in range(modes):
@@ -90,21 +108,24 @@ def _integrate(
                         total = total + fill(shifts[k, b], LANES) * load(u, b * LANES, LANES)
                     store(shift, k * LANES, total)
 
-            source = 0 if stage == 0 else (2 - stage % 2) * span
-            target = 0 if stage == 3 else (1 + stage % 2) * span
-            so_far = 0 if stage == 0 else 3 * span
-            weight = fill(dt / 6 if stage == 0 or stage == 3 else dt / 3, LANES)
-            advance = fill(dt if stage == 2 else dt / 2, LANES)
-            for i in range(size):
-                slope = load(shift, kind[i] * LANES, LANES) * load(y, source + partner[i] * LANES, LANES)
-                for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                    slope = slope + fill(values[entry], LANES) * load(y, source + columns[entry] * LANES, LANES)
-                total = load(y, so_far + i * LANES, LANES) + weight * slope
-                if stage == 3:
-                    store(y, i * LANES, total)
-                else:
-                    store(y, 3 * span + i * LANES, total)
-                    store(y, target + i * LANES, load(y, i * LANES, LANES) + advance * slope)
+            source, advance = stage * span, fill(dt / 2 if stage < 2 else dt if stage == 2 else dt / 6, LANES)
+            for pair in range(len(blocks)):
+                i, j, rate = 2 * pair * LANES, (2 * pair + 1) * LANES, load(shift, kind[pair] * LANES, LANES)
+                re, im = load(y, source + i, LANES), load(y, source + j, LANES)
+                first = fill(blocks[pair, 0, 0], LANES) * re + (fill(blocks[pair, 0, 1], LANES) + rate) * im
+                second = fill(blocks[pair, 1, 1], LANES) * im + (fill(blocks[pair, 1, 0], LANES) - rate) * re
+                for entry in range(np.uint64(starts[pair]), np.uint64(starts[pair + 1])):
+                    first = first + fill(values[entry, 0], LANES) * load(y, source + columns[entry, 0], LANES)
+                    second = second + fill(values[entry, 1], LANES) * load(y, source + columns[entry, 1], LANES)
+                for at, own, slope in ((i, re, first), (j, im, second)):
+                    start = load(y, at, LANES)
+                    if stage < 3:
+                        store(y, source + span + at, start + advance * slope)
+                    else:
+                        # The stages' states hold the three earlier slopes, so no sum of those is kept.
+                        middle = load(y, 2 * span + at, LANES) - start
+                        moved = (load(y, span + at, LANES) - start) + (middle + middle) + (own - start)
+                        store(y, at, start + third * moved + advance * slope)
 
         if step >= 0:
             hann = fill(2 * math.sin(math.pi * (step + 1) / window) ** 2 / window, LANES)
@@ -143,7 +164,7 @@ def run(system: System, eta: Floats, omega: Floats, amplitudes: Complexes, timin
     dt = timing.window / window
     power, mean = np.zeros((len(omega), LANES)), np.full(LANES, system.observables[-1] @ system.rest)
     _integrate(
-        system.starts, system.columns, system.values, system.partner, system.kind, system.shifts,
+        system.blocks, system.starts, system.columns, system.values, system.kind, system.shifts,
         system.observables, system.rest, eta.copy(), omega.copy(), amplitudes.real.copy(), amplitudes.imag.copy(),
         dt, math.ceil(timing.settle / dt), window, power, mean,
     )  # fmt: skip

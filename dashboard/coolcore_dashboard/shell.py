@@ -21,7 +21,12 @@ _TEMPLATE = jinja2.Environment().from_string(
 )
 
 
+class _Page(pn.Template):
+    def __repr__(self) -> str:
+        return "coolcore"  # Panel would describe every widget, once for each part that is added
+
+
 def shell(header: Any, sidebar: Any, main: Any) -> Any:
     pn.state.curdoc.js_on_event("connection_lost", CustomJS(code='document.getElementById("lost").hidden = false'))
     items = {"header": header, "sidebar": pn.panel(sidebar), "main": main}
-    return pn.Template(_TEMPLATE, items=items, design=Design, theme=DefaultTheme)  # the bare design restyles nothing
+    return _Page(_TEMPLATE, items=items, design=Design, theme=DefaultTheme)  # the bare design restyles nothing
