@@ -166,7 +166,7 @@ def spectrum_frame(result: Spectrum, *, pinned: Spectrum | None = None) -> Frame
     if pinned:
         layers["pinned"] = xy(pinned.detuning_mhz, pinned.excited_population)
     table = {"detuning_mhz": x, "excited_population": y}
-    label = f"Detuning of {result.beam} (MHz)"
+    label = f"Detuning of beam {result.beam} (MHz)"
     frame = Frame(layers, tight_range(x), span, table, x_label=label)
     return frame if result.error is None else with_samples(frame, result)
 

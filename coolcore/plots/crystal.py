@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coolcore.base.arrays import Floats
 from coolcore.cooling.crystal_evolution import CrystalCooling
 from coolcore.cooling.distribution import Distribution
 from coolcore.cooling.modes import CoolingBand, Modes
@@ -116,6 +117,17 @@ DISTRIBUTION = Chart(
 )
 
 
+def _label_sides(x: Floats, y: Floats, first: int) -> dict[int, float]:
+    """How far to lift each point's label, above or below it, in shares of the plot. One with no room is left out."""
+    lifts: dict[int, float] = {}
+    for i in (first, *range(len(x))):
+        for lift in (0.025, -0.1):
+            clear = all(abs(x[i] - x[j]) > 0.04 or abs(y[i] + lift - y[j] - used) > 0.06 for j, used in lifts.items())
+            if clear and y[i] + lift > 0:
+                lifts.setdefault(i, lift)
+    return lifts
+
+
 def band_frame(band: CoolingBand, modes: Modes | None = None, selected: str | None = None) -> Frame:
     x, y = band.frequency_mhz, band.rate_per_ms
     span = linear_range(1.1 * y)
@@ -125,9 +137,9 @@ def band_frame(band: CoolingBand, modes: Modes | None = None, selected: str | No
         heights, chosen = np.interp(at, x, y), names.index(selected) if selected in names else 0
         layers |= {"modes": xy(at, heights, text=names), "point": xy(at[chosen], heights[chosen])}
         if len(names) <= _MOST_LABELS:
-            # Near-degenerate x and y modes would print over each other.
-            lift = np.array([0.075 if name[0] == "y" else 0.02 for name in names]) * (span[1] - span[0])
-            layers["labels"] = xy(at, heights + lift, text=names)
+            sides = _label_sides(at / x.max(), (heights - span[0]) / (span[1] - span[0]), chosen)
+            shown, lift = list(sides), np.array(list(sides.values())) * (span[1] - span[0])
+            layers["labels"] = xy(at[shown], heights[shown] + lift, text=[names[index] for index in shown])
     table = {"frequency_mhz": x, "lamb_dicke_rate_per_ms": y, "steady_state_n": band.steady_state_n}
     return Frame(layers, (0.0, float(x.max())), span, table)
 

@@ -37,9 +37,9 @@ def _rendered(chart: Chart) -> Any:
         renderer.data_source.data = _source_data(layer, None)
     figure.center = [model for model in figure.center if type(model).__name__ != "Legend"]
     figure.update(name=chart.name, title=None, min_border_left=58, min_border_top=6)
-    figure.update(
-        background_fill_color=None, border_fill_color=None, outline_line_color=NEUTRAL, outline_line_alpha=0.4
-    )
+    figure.update(border_fill_color=None, outline_line_color=NEUTRAL, outline_line_alpha=0.4)
+    # With no fill at all, Bokeh starts no new path for the outline, and strokes the last painting's ticks with it.
+    figure.update(background_fill_color=NEUTRAL, background_fill_alpha=0.001)
     return figure
 
 
@@ -96,6 +96,8 @@ class LivePlot:
                 renderer.data_source.data = _source_data(layer, columns)
                 if layer.kind == "cells" and columns:
                     self._set_colors(columns["value"], frame.palette)
+        for bar in figure.right:
+            bar.visible = bool(frame.layers)
         # A range is set only when the data call for a new one, so that a zoom survives a drag.
         for name, span in (("x_range", frame.x_range), ("y_range", frame.y_range)):
             if span and span != self._ranges.get(name):

@@ -50,7 +50,7 @@ PHONONS = Chart(
 )
 PARTS = Chart(
     "parts",
-    "Its parts",
+    "Parts of n̄",
     "The mean, split into a coherent and a thermal part. The coherent part ends where it would turn imaginary.",
     TIME,
     N,
@@ -63,7 +63,7 @@ PARTS = Chart(
 )
 FIDELITIES = Chart(
     "fidelities",
-    "Its shape",
+    "Nearest simple state",
     "One minus the fidelity to a thermal, a phase-averaged coherent (PAC) and a mixed (TPAC) state. Lower is closer.",
     TIME,
     Axis("Infidelity", log=True),

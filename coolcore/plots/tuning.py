@@ -23,8 +23,8 @@ MAP = Chart(
     "Map",
     "A headline figure over two settings, filled in from coarse to fine. Grey has no positive answer, and hovering "
     "says why. Click to move the sliders there.",
-    Axis("x"),
-    Axis("y"),
+    Axis("First setting"),
+    Axis("Second setting"),
     (
         Layer("cells", "cells", hover="mouse", extra=("text",)),
         Layer("point", "points", HEATING, size=11, style=(("line_color", "white"), ("line_width", 2))),

@@ -25,7 +25,7 @@ def figures(readout: Readout) -> list[tuple[str, str]]:
     reach = min(readout.survey.table.n[-1], readout.search_limit)
     still = "no zero found" if readout.survey.complete else "still searching…"
     return [
-        (f"{number(round(pair.mismatch_mhz, 3))} MHz", pair.label) if pair else ("—", "no dark resonance"),
+        (f"{number(round(pair.mismatch_mhz, 3))} MHz", f"states {pair.label}") if pair else ("—", "no dark resonance"),
         (duration(1 / rate) if rate > 0 else "heats" if rate < 0 else "no cooling", f"W = {number(rate)} /ms"),
         (f"> {number(reach, 2)}", still) if capture is None else (number(capture), "quanta"),
         (duration(cooling.recool_time_ms) if cooling else "…", f"from n₀ = {number(readout.inputs.n0)} to 1"),

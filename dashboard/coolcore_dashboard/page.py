@@ -80,7 +80,7 @@ class Dashboard:
         self.visit, self.state, self._tabs = visit, visit.state, dict[str, Tab]()
         self._readout: Readout | None = None
         self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
-        self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(height=40, name="notices")
+        self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(name="notices")
         self._menu = TabBar.from_param(self.state.param.tab)
         self._holders = {name: stack(visible=False) for name in TABS}
         self._undo = Action(

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 from coolcore.lab.fitting.decay_fit import CoolingFit
+from coolcore.lab.fitting.parameters import OFFSET
 from coolcore.lab.fitting.prediction import Band, Prediction
 from coolcore.lab.fitting.scan_fit import Fit
 from coolcore.lab.headline import FIGURES
@@ -12,7 +13,17 @@ from coolcore.lab.tuning.optimiser import Optimum
 from coolcore.lab.tuning.schedule import Schedule
 from coolcore.plots.chart import Axis
 from coolcore.plots.style import duration, number
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.knobs import knob_for
 from coolcore_dashboard.widgets.markup import notice, notices, table
+
+
+def setting_label(setup: Setup, path: str) -> Axis:
+    """As the sliders name it."""
+    if path == OFFSET:
+        return Axis("Frequency offset", "MHz")
+    knob = knob_for(setup, path)
+    return Axis(knob.name, knob.unit)
 
 
 def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
@@ -21,10 +32,11 @@ def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
         others = {other: r for other, r in fitted.correlations[path].items() if other != path}
         partner = max(others, key=lambda other: abs(others[other]), default=None)
         error = number(fitted.errors[path], 2, "not determined")
-        rows.append((path, number(value, 5), error, f"{others[partner]:+.2f} with {partner}" if partner else ""))
+        tie = f"{others[partner]:+.2f} with {setting_label(fitted.setup, partner).label}" if partner else ""
+        rows.append((str(setting_label(fitted.setup, path)), number(value, 5), error, tie))
     rows += [
-        ("count scale", number(fitted.scale, 4), number(fitted.scale_error, 2), ""),
-        ("background", number(fitted.background, 4), number(fitted.background_error, 2), ""),
+        ("Count scale", number(fitted.scale, 4), number(fitted.scale_error, 2), ""),
+        ("Background", number(fitted.background, 4), number(fitted.background_error, 2), ""),
     ]
     text = f"{fitted.scan}: reduced χ² = {number(fitted.reduced_chi2)}."
     if prediction:
@@ -53,32 +65,32 @@ def figure_label(name: str) -> str:
     return str(Axis(FIGURES[name].label, FIGURES[name].unit))
 
 
-def optimum_summary(result: Optimum, labels: dict[str, str]) -> str:
+def optimum_summary(result: Optimum) -> str:
     objective = OBJECTIVES[result.objective]
-    keys = {name: name for name in ("recool_time_ms", "steady_state_n", "capture_range")} | {
-        objective: "objective_value"
-    }
-    figures = [
-        (figure_label(name), number(result.before.get(key)), number(getattr(result, key)), "")
-        for name, key in keys.items()
+    keys = {name: name for name in ("recool_time_ms", "steady_state_n", "capture_range")}
+    keys[objective] = "objective_value"
+    rows = [
+        (figure_label(name), number(result.before.get(key)), number(getattr(result, key))) for name, key in keys.items()
     ]
-    values = []
+    shown = {name: key for name, key in keys.items() if name in (objective, "steady_state_n")}
+    drifts = []
     for path, value in result.values.items():
-        drift, worst = result.drift.get(path), ""
-        if drift:
-            aim, floor = (number(drift[key], none="lost") for key in ("objective_value", "steady_state_n"))
-            worst = f"±{number(drift['step'], 2)}: {aim}, n {floor}"
-        values.append((labels.get(path, path), number(result.start_values[path], 5), number(value, 5), worst))
-    return table(("", "Before", "After", "Aim and steady n after a drift"), figures + values)
+        setting = setting_label(result.setup, path)
+        rows.append((str(setting), number(result.start_values[path], 5), number(value, 5)))
+        if drift := result.drift.get(path):
+            worst = (number(drift[key], none="lost") for key in shown.values())
+            drifts.append((f"{setting.label} ± {number(drift['step'], 2)} {setting.unit}", *worst))
+    after_drift = table(("At worst, after a drift of", *map(figure_label, shown)), drifts) if drifts else ""
+    return table(("", "Before", "After"), rows) + after_drift
 
 
-def schedule_summary(result: Schedule, labels: dict[str, str]) -> str:
+def schedule_summary(result: Schedule, setup: Setup) -> str:
     fixed = duration(result.fixed_recool_time_ms, "none that gets there")
     gain = f" That is {number(result.speedup)} times faster." if result.speedup else ""
     text = f"From n = {number(result.n0)} to 1 in {duration(result.recool_time_ms)}. Best fixed: {fixed}.{gain}"
     rows = [("Duration", *(duration(float(time)) for time in result.duration_ms), fixed)]
     rows += [
-        (labels.get(path, path), *(number(value, 5) for value in values), number(result.fixed_values[path], 5))
+        (str(setting_label(setup, path)), *(number(value, 5) for value in (*values, result.fixed_values[path])))
         for path, values in result.values.items()
     ]
     return notice(text, "info") + table(("Stage", *result.stage, "fixed"), rows)

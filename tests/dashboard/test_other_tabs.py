@@ -125,3 +125,20 @@ def test_a_lesson_from_its_link_to_its_goal(visitor):
     visitor.says("<b>Mine</b>, then turns")
     visitor.tab("Cooling")
     page.get_by_role("slider", name="Beam 2 Linewidth").wait_for()
+
+
+@pytest.mark.parametrize(
+    ("query", "upper", "lower"),
+    [
+        ("?tab=Crystal&crystal.trap_mhz.z=0.3&crystal.ions=138Ba%2B,171Yb%2B" + ",138Ba%2B" * 6, ".scroll", "x modes"),
+        ("?lesson=beyond-lamb-dicke", 'svg[viewBox="0 0 540 270"]', "Cooling rate"),
+    ],
+    ids=["mode table", "animation"],
+)
+def test_nothing_spills_over_the_next_plot_on_a_projector(visitor, query, upper, lower):
+    visitor.page.set_viewport_size({"width": 1280, "height": 720})
+    visitor.open(query)
+    above = visitor.page.locator(upper).first.bounding_box()
+    below = visitor.page.get_by_role("heading", name=lower).bounding_box()
+    assert above["height"] > 200
+    assert above["y"] + above["height"] <= below["y"]

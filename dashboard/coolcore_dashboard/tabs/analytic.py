@@ -88,7 +88,9 @@ def _reduction(forms: Analytic) -> str:
     rows.append(("Equal legs", number(system.detuning_mhz, 4), number(system.rabi_mhz)))
     gamma, omega = number(system.linewidth_mhz), number(system.frequency_mhz, 4)
     ions = f", for each of {number(system.ions)} ions" if system.ions > 1.001 else ""
-    checks = [("✓" if check.holds else "✗ fails", check.name, check.finding) for check in system.assumptions]
+    checks = [
+        ("✓" if check.holds else "✗\N{NO-BREAK SPACE}fails", check.name, check.finding) for check in system.assumptions
+    ]
     return (
         heading(
             "The three-level reduction",
@@ -156,16 +158,15 @@ class AnalyticTab(Tab):
         top = max(n[-1], min(round_up(1.5 * (forms.capture_range_estimate or 0), (1, 3)), 1e6))
         beyond = np.geomspace(n[-1], top, 20)[1:]
         forms = closed_forms(readout.setup, np.append(n, beyond), np.append(exact, np.full(len(beyond), np.nan)))
-        parts, notes = None, ""
+        parts, notes, span = None, "", (readout.n_range[0], top)
         try:
             effective = effective_rate(readout.setup, n[:: 1 + len(n) // 80], q_max=settings)
-            parts = plots.effective_frame(effective, np.interp(effective.n, n, exact))
-            notes = notices(
-                warning for warning in effective.warnings if "assumes" not in warning
-            )  # the table has those
+            parts = replace(plots.effective_frame(effective, np.interp(effective.n, n, exact)), x_range=span)
+            # The table has the failed assumptions.
+            notes = notices(warning for warning in effective.warnings if "assumes" not in warning)
         except InputError as error:
             notes = notice(str(error))
-        frame = replace(plots.analytic_frame(forms, readout.capture_range), x_range=(readout.n_range[0], top))
+        frame = replace(plots.analytic_frame(forms, readout.capture_range), x_range=span)
         return _Content(
             notice(_lesson(forms, readout.capture_range), "info"),
             tuple(tag("b", value) + tag("div", exact, "soft") for value, exact in _values(forms, readout)),

@@ -77,7 +77,7 @@ class CoolingTab(Tab):
         evolution.y_range = recooling.x_range = rate.x_range
         self._pin: Readout | None = None
 
-        self._levels = Markup(name="levels", styles={"height": f"calc({CARD_HEIGHT} + 30px)"})
+        self._levels = Markup(name="levels", styles={"height": f"max(345px, {CARD_HEIGHT} + 30px)"})
         self._beam = Choice(label="Scan", description="The beam whose detuning the spectrum scans.").on_change(
             state.scan_beam
         )

@@ -129,7 +129,9 @@ class CrystalTab(Tab):
         self._ions.on_change(functools.partial(self._edit, "crystal.ions"))
         self._trap_ion.on_change(functools.partial(self._edit, "crystal.trap_ion"))
         self._editor = row(self._ions, self._trap_ion)
-        self._table = Markup(on_pick=self._select, name="modes", styles={"height": f"calc({CARD_HEIGHT} - 32px)"})
+        self._table = Markup(
+            on_pick=self._select, name="modes", styles={"--tallest": f"max(305px, {CARD_HEIGHT} - 32px)"}
+        )
         self._band, self._lost = Card(plots.BAND, self._tap), Markup(name="lost")
         self._by_axis = [Card(plots.temperature_chart(axis)) for axis in "xyz"]
         self._in_time, self._spread = Card(plots.CRYSTAL_EVOLUTION), Card(plots.DISTRIBUTION)
@@ -218,8 +220,8 @@ class CrystalTab(Tab):
         lost = f"At {number(settings)} mK, {readout.motion.names[0]} has n̄ = {number(mean)}"
         if capture is not None:
             share = 100 * math.exp(-capture / mean) if mean else 100.0 * (not capture)
-            amount = f"{number(share)} %" if share > 1e-6 else "less than a millionth of a per cent"
-            lost += f". Beyond the capture range, and never recooled, is {amount} of a thermal ensemble"
+            amount = f"{number(share)} %" if share > 1e-6 else "under 10⁻⁶ %"
+            lost += f". Share of a thermal ensemble that is beyond the capture range and never recooled: {amount}"
         band = plots.band_frame(cooling_band(setup), found, setup.mode.name)
         return _Content(found, mode_table(setup, found), band, notice(lost + ".", "info"))
 

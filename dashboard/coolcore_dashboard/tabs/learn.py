@@ -117,9 +117,8 @@ class LearnTab(Tab):
         for name in names:
             if name not in self._views:
                 tap = functools.partial(self._tap, name)
-                self._views[name] = (
-                    Card(_CHARTS[name], tap) if name in _CHARTS else Markup(name=name, styles={"height": CARD_HEIGHT})
-                )
+                styles = {"height": f"max(330px, {CARD_HEIGHT})" if name == "levels" else CARD_HEIGHT}
+                self._views[name] = Card(_CHARTS[name], tap) if name in _CHARTS else Markup(name=name, styles=styles)
         self.clear()
         self._plots.objects = [self._views[name] for name in names]
         self._plots.styles = (

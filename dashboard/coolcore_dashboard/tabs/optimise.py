@@ -19,14 +19,14 @@ from coolcore.setups.schema import Setup
 from coolcore_dashboard.limits import MAX_N0, MAX_TEMPERATURE_MK
 from coolcore_dashboard.readout import Readout
 from coolcore_dashboard.state import Inputs
-from coolcore_dashboard.summaries import figure_label, optimum_summary, schedule_summary
+from coolcore_dashboard.summaries import figure_label, optimum_summary, schedule_summary, setting_label
 from coolcore_dashboard.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.visit import Visit
 from coolcore_dashboard.widgets.bounds import Bounds
 from coolcore_dashboard.widgets.buttons import Action, Download
 from coolcore_dashboard.widgets.card import Card
 from coolcore_dashboard.widgets.inputs import Choice, Entry
-from coolcore_dashboard.widgets.layout import grid, stack
+from coolcore_dashboard.widgets.layout import CARD_HEIGHT, grid, stack
 from coolcore_dashboard.widgets.markup import Markup, heading, tag
 from coolcore_dashboard.widgets.runner import Runner
 
@@ -87,7 +87,7 @@ class OptimiseTab(Tab):
             )
             for name in "xy"
         ]
-        self._map, self._course = Card(plots.MAP, self._tap), Card(plots.SCHEDULE)
+        self._map, self._course = Card(plots.MAP, self._tap, f"max(400px, {CARD_HEIGHT})"), Card(plots.SCHEDULE)
         self._mapped: tuple[Frame, tuple[str, ...]] | None = None
         self._legend, self._table, self._stages = Markup(), Markup(name="optimum"), Markup(name="stages")
         self._apply = Action(
@@ -212,10 +212,11 @@ class OptimiseTab(Tab):
 
     def _draw_map(self, dataset: Any, inputs: Inputs) -> None:
         name = next(name for name in dataset.data_vars if name in FIGURES)
-        self._mapped = plots.sweep_plot(dataset)[1], tuple(dataset[name].dims)
-        self._legend.html = tag(
-            "span", f"Colour: {figure_label(name)}. Yellow is best, and the dot is the sliders.", "soft"
-        )
+        paths = tuple(dataset[name].dims)
+        x, y = (str(setting_label(inputs.setup, path)) for path in paths)
+        self._mapped = replace(plots.sweep_plot(dataset)[1], x_label=x, y_label=y), paths
+        key = f"Colour: {figure_label(name)}. Yellow is best, grey has no answer, and the dot is the sliders."
+        self._legend.html = tag("span", key, "soft")
         self._mark()
 
     def _mark(self) -> None:
@@ -229,11 +230,11 @@ class OptimiseTab(Tab):
             self.state.apply({path: float(f"{value:.5g}") for path, value in zip(self._mapped[1], (x, y), strict=True)})
 
     def _draw_optimum(self, result: Optimum, _: Inputs) -> None:
-        self._table.html, self._apply.disabled = optimum_summary(result, self._bounds.labels), False
+        self._table.html, self._apply.disabled = optimum_summary(result), False
 
     def _draw_schedule(self, result: Schedule, inputs: Inputs) -> None:
         self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0))
-        self._stages.html, self._export.disabled = schedule_summary(result, self._bounds.labels), False
+        self._stages.html, self._export.disabled = schedule_summary(result, inputs.setup), False
 
     def _follow(self) -> None:
         if self._bounds.suit(self.state.setup):  # what was found for another kind of setup means nothing here

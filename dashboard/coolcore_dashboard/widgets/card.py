@@ -19,7 +19,9 @@ _FILL = {"min-height": "0"}
 
 
 class Card(pn.viewable.Viewer):
-    def __init__(self, chart: Chart, on_tap: Callable[[float, float], object] | None = None) -> None:
+    def __init__(
+        self, chart: Chart, on_tap: Callable[[float, float], object] | None = None, height: str = CARD_HEIGHT
+    ) -> None:
         super().__init__()
         self.plot = LivePlot(chart)
         self._inputs: Inputs | None = None
@@ -38,7 +40,7 @@ class Card(pn.viewable.Viewer):
         title = pn.Row(Markup(caption(chart)), self._csv, margin=0, sizing_mode="stretch_width")
         self._pane = pn.pane.Bokeh(self.plot.figure, margin=0, sizing_mode="stretch_both", styles=_FILL)
         self._view = stack(
-            title, self._pane, gap=0, styles={"height": CARD_HEIGHT, "flex": "none"}, name=f"{chart.name} card"
+            title, self._pane, gap=0, styles={"height": height, "flex": "none"}, name=f"{chart.name} card"
         )
 
     def __panel__(self) -> Any:

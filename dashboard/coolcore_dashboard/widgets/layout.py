@@ -4,8 +4,8 @@ from typing import Any
 
 import panel as pn
 
-CARD_HEIGHT = "max(215px, calc((100vh - 218px) / 2))"
-"""Two rows of plots fill the window under the headline."""
+CARD_HEIGHT = "clamp(215px, (100vh - 222px) / 2, max(345px, 27vw))"
+"""Two rows of plots fill the window under the headline, unless that would make them tall and thin."""
 
 
 def stack(*children: Any, gap: int = 6, styles: dict[str, str] | None = None, **params: Any) -> Any:
