@@ -33,7 +33,9 @@ class Visit:
         def run() -> None:
             if self.closed:
                 return
-            # Until the page has loaded, Panel's hold would drop changes that the browser has not yet got.
+            # Until the page has loaded, Panel drops changes, taking it that the browser has yet to fetch the page.
+            if document.session_context.session.connection_count:
+                pn.state._connected[document] = True
             with set_curdoc(document), pn.io.hold(document) if pn.state.loaded else contextlib.nullcontext():
                 callback()
 

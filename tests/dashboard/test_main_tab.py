@@ -128,3 +128,13 @@ def test_files_in_and_out_keep_text_as_text(visitor, ba, tmp_path):
     expect(page.locator("h1")).to_have_text(title)
     expect(page.locator(".bk-Plot")).to_have_count(4)
     expect(page.locator("img")).to_have_count(0)
+
+
+def test_a_result_that_comes_while_the_page_is_loading_is_not_lost(visitor):
+    # The server is never told that the page has loaded.
+    visitor.page.add_init_script("""const send = WebSocket.prototype.send
+        WebSocket.prototype.send = function (text) {
+            send.call(this, text.includes?.("document_ready") ? '{"events": []}' : text)
+        }""")
+    visitor.open().type("Mode Start n₀", 5000)
+    expect(visitor.figure("Recooling time")).to_have_text("never")
