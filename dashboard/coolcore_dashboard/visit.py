@@ -30,7 +30,8 @@ class Visit:
         """Run this on the server's loop, with the page's changes sent as one batch. Safe from any thread."""
         document = self._document
 
-        def run() -> None:
+        # Bokeh would give a plain function to a thread, where Panel's hold outlasts the document's lock.
+        async def run() -> None:
             if self.closed:
                 return
             # Until the page has loaded, Panel drops changes, taking it that the browser has yet to fetch the page.
