@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from coolcore.lab.fitting.decay_fit import CoolingFit
-from coolcore.lab.fitting.parameters import OFFSET
+from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE
 from coolcore.lab.fitting.prediction import Band, Prediction
 from coolcore.lab.fitting.scan_fit import Fit
 from coolcore.lab.headline import FIGURES
@@ -39,13 +39,15 @@ def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
         ("Background", number(fitted.background, 4), number(fitted.background_error, 2), ""),
     ]
     text = f"{fitted.scan}: reduced χ² = {number(fitted.reduced_chi2)}."
+    if TEMPERATURE not in fitted.values:
+        text += f" The temperature is held at {number(fitted.temperature_mk)} mK, and the errors take it as exact."
     if prediction:
 
         def band(value: float | None, ends: Band, show: Any) -> str:
-            return f"{show(value)} ({show(ends[0])} to {show(ends[1])})"
+            return show(value) if ends[0] == ends[1] == value else f"{show(value)} ({show(ends[0])} to {show(ends[1])})"
 
         capture = band(
-            prediction.capture_range, prediction.capture_range_band, functools.partial(number, none="no limit")
+            prediction.capture_range, prediction.capture_range_band, functools.partial(number, none="beyond the search")
         )
         time = band(prediction.recool_time_ms, prediction.recool_time_band_ms, duration)
         text += f" Capture range {capture}; recooling from n₀ = {number(prediction.n0)} in {time}."

@@ -104,6 +104,13 @@ def test_a_wrong_model_is_called_poor():
     assert "The fit is poor" in result.warnings[0]
 
 
+def test_a_scan_that_no_spectrum_resembles_is_refused():
+    detunings = np.linspace(100, 140, 41)  # the far wing falls, and these counts rise
+    scan = Scan(name="simulated", detuning_mhz=detunings, counts=10 * detunings)
+    with pytest.raises(InputError, match=r"from 100 to 140 MHz.*scale and offset"):
+        fit(load_setup("doppler"), scan, vary=["cooling.rabi_mhz"], temperature_mk=0)
+
+
 def test_what_the_data_cannot_tell_apart_is_named():
     """To second order, the motion enters only as T η²."""
     setup = load_setup("doppler")

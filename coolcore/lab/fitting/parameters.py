@@ -38,6 +38,11 @@ class Parameter:
         return self.path == TEMPERATURE or self.path.startswith(("crystal.", "mode."))
 
 
+def has_motion(setup: Setup) -> bool:
+    """Whether a temperature could change the spectrum."""
+    return bool(setup.crystal or setup.mode.eta)
+
+
 def default_paths(setup: Setup, beam: int) -> list[str]:
     """What a lab knows least: every beam's strength, and the other beams' detunings and linewidths."""
     paths = [f"{each.name}.{each.strength_key}" for each in setup.beams]

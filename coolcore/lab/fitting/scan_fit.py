@@ -17,6 +17,7 @@ from coolcore.lab.fitting.parameters import (
     TEMPERATURE,
     applied,
     default_paths,
+    has_motion,
     parameters,
 )
 from coolcore.lab.fitting.search import Problem, best_values
@@ -112,7 +113,8 @@ def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) 
             )
     for parameter, value, error in zip(problem.varied, values, np.sqrt(covariance.diagonal()), strict=False):
         if min(value - parameter.low, parameter.high - value) < 1e-3 * error:
-            doubts.append(f"{parameter.path} ends at its limit of {value:.3g}, so its error holds on one side only.")
+            limit = parameter.low if value - parameter.low < parameter.high - value else parameter.high
+            doubts.append(f"{parameter.path} ends at its limit of {limit:.3g}, so its error holds on one side only.")
         elif error > parameter.size:
             doubts.append(f"The data barely determine {parameter.path}: its error is {error:.2g}.")
     return doubts
@@ -135,8 +137,7 @@ def fit(
     index = setup.beam_index(beam)
     paths = default_paths(setup, index) if vary is None else [vary] if isinstance(vary, str) else list(vary)
     if temperature_mk is None:
-        has_motion = bool(setup.crystal or setup.mode.eta)
-        temperature_mk, paths = START_TEMPERATURE_MK * has_motion, paths + [TEMPERATURE] * has_motion
+        temperature_mk, paths = (START_TEMPERATURE_MK, [*paths, TEMPERATURE]) if has_motion(setup) else (0.0, paths)
     temperature_mk = checked_number(TEMPERATURE, temperature_mk, 0, MAX_TEMPERATURE_MK)
     varied, counts = parameters(setup, index, paths, temperature_mk), scan.counts
     _check(scan, len(varied) + 2)
@@ -156,6 +157,11 @@ def fit(
 
     population, model_warnings = problem.spectrum(values, check=True)
     scale, background = problem.linear(population)
+    if not scale:
+        raise InputError(
+            f"No spectrum of this setup resembles the scan, which runs from {scan.detuning_mhz.min():g} to "
+            f"{scan.detuning_mhz.max():g} MHz. Check the scanned beam, and the scale and offset of the frequency axis."
+        )
     model, freedom = scale * population + background, len(counts) - len(varied) - 2
     warnings = [*scan.warnings, *model_warnings]
     if scan.count_error is None and not shot_noise:

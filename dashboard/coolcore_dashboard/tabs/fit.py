@@ -11,7 +11,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
 from coolcore.cooling.spectrum import excited_population
 from coolcore.lab.fitting.decay_fit import fit_cooling
-from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths
+from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths, has_motion
 from coolcore.lab.fitting.prediction import Prediction, predict
 from coolcore.lab.fitting.scan_fit import Fit, fit
 from coolcore.lab.scans import (
@@ -39,7 +39,7 @@ from coolcore_dashboard.widgets.card import Card
 from coolcore_dashboard.widgets.importer import Importer
 from coolcore_dashboard.widgets.inputs import Choice, Ticks
 from coolcore_dashboard.widgets.layout import grid, stack
-from coolcore_dashboard.widgets.markup import Markup, heading
+from coolcore_dashboard.widgets.markup import Markup, heading, notice
 from coolcore_dashboard.widgets.runner import Runner
 
 _EXAMPLE = "simulated example (ba-experiment, not measured)"
@@ -177,6 +177,8 @@ class FitTab(Tab):
     def _load_example(self) -> None:
         self.param.update(scale=1.0, offset_mhz=0.0)
         self._importer.read(_EXAMPLE, example_bytes())
+        if self.state.setup.atom.species != "138Ba+":
+            self._summary.html = notice("This scan is of barium. Choose the preset ba-experiment to fit it.")
 
     def _to_scan(self, found: Any, **choices: Any) -> Scan:
         return scan_from_table(found, scale=self.scale, offset_mhz=self.offset_mhz, **choices)
@@ -276,7 +278,7 @@ class FitTab(Tab):
         options = {knob.paths[0]: knob.name for knob in knobs_for(setup) if not knob.paths[0].startswith(skipped)}
         if options != self._shape:
             self._shape = options
-            self._vary.offer(options | _EXTRAS, default_paths(setup, beam))
+            self._vary.offer(options | _EXTRAS, default_paths(setup, beam) + [TEMPERATURE] * has_motion(setup))
 
     def sections(self) -> list[Section]:
         cards = [self._data, self._residuals, self._rate, self._recooling]
