@@ -10,6 +10,8 @@ from typing import Any, ClassVar, TypeVar, dataclass_transform
 import numpy as np
 
 _PRINTED_ROWS = 40
+_ABSENT = {"capture_range": "no zero found"}
+"""Where a bare "none" would read as its opposite."""
 R = TypeVar("R")
 
 
@@ -84,7 +86,7 @@ class Result:
         figures = []
         for name, value in data.items():
             items = {f"{name}: {key}": v for key, v in value.items()} if isinstance(value, dict) else {name: value}
-            figures += [[label, _cell(item)] for label, item in items.items()]
+            figures += [[label, _cell(_ABSENT.get(label) if item is None else item)] for label, item in items.items()]
         return [list(columns), *rows] if columns else [], figures
 
     def to_text(self, *, most_rows: int | None = None) -> str:

@@ -68,5 +68,6 @@ class SignedLog:
         width = span[1] - span[0]
         steps = (1, 3) if width < 9 else (1,)
         sizes = [self.knee * step * 10**power for power in range(0, 14, 1 + (width > 22)) for step in steps]
+        sizes = sizes[width > 13 :]  # the first would touch the zero
         values = sorted([0.0, *sizes, *(-size for size in sizes)])
         return {float(self(value)): number(value) for value in values if span[0] <= self(value) <= span[1]}

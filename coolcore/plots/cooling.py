@@ -21,7 +21,7 @@ N = Axis("Phonon number n", log=True)
 N0 = Axis("Starting phonon number n₀", log=True)
 TIME = Axis("Time", "ms")
 RATE = Axis("Cooling rate W", "1/ms")
-CHANGE = Axis("dn/dt", "1/ms")
+CHANGE = Axis("R = dn/dt", "1/ms")
 RECOOL_TIME = Axis("Recooling time", "ms", log=True)
 DETUNING = Axis("Detuning", "MHz")
 
@@ -111,7 +111,7 @@ ANALYTIC = Chart(
     (
         ZERO,
         CAPTURE,
-        CAPTURE_LABEL,
+        replace(CAPTURE_LABEL, style=UPRIGHT_TEXT),
         Layer("estimate", color=CLOSED_FORM, dash="dashed", size=1.5),
         Layer("estimate_label", "labels", CLOSED_FORM, style=RISING_TEXT),
         _formula("low", "low", "dotted"),
@@ -141,10 +141,10 @@ def signed(scale: SignedLog, x: Floats | Range, values: Floats) -> Columns:
 
 
 def marked(name: str, at: float | None, text: str, span: Range) -> dict[str, Columns]:
-    """An upright line with its label."""
+    """An upright line, with its label at the first end of ``span``."""
     if not at:
         return {}
-    return {name: uprights(at, *span), f"{name}_label": xy(at, span[0], text=[f" {text} {number(at)}"])}
+    return {name: uprights(at, *span), f"{name}_label": xy(at, span[0], text=[f" {text} {number(at)} "])}
 
 
 def shaded(left: Floats | list[float], right: Floats | list[float], span: Range) -> Columns:
@@ -275,7 +275,7 @@ def analytic_frame(result: Analytic, capture: float | None) -> Frame:
     }
     frame, estimate = _changes(result.n, curves, ("curve", "rational")), result.capture_range_estimate
     span = frame.y_range or (0, 1)
-    marks = marked("capture", capture, "true", span) | marked("estimate", estimate, "estimate", span)
+    marks = marked("capture", capture, "true", span[::-1]) | marked("estimate", estimate, "estimate", span)
     return replace(frame, layers=frame.layers | marks)
 
 

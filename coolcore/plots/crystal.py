@@ -24,11 +24,11 @@ BAND = Chart(
     "The Lamb-Dicke rate that the selected mode's η would give at each frequency. Its peak is the bright resonance: "
     "put it on the modes. Click near a mode to select it.",
     Axis("Mode frequency", "MHz"),
-    RATE,
+    Axis("W at the selected η", RATE.unit),
     (
         ZERO,
         Layer("curve", color=LAMB_DICKE, label="Lamb-Dicke", hover="vline"),
-        Layer("modes", "points", NEUTRAL, "modes", size=7, hover="mouse", extra=_NAMED),
+        Layer("modes", "points", NEUTRAL, "mode frequencies", size=7, hover="mouse", extra=_NAMED),
         Layer("point", "points", label="selected", size=11, style=(("line_color", "white"),)),
         _ABOVE,
     ),
@@ -121,16 +121,16 @@ def _label_sides(x: Floats, y: Floats, first: int) -> dict[int, float]:
     """How far to lift each point's label, above or below it, in shares of the plot. One with no room is left out."""
     lifts: dict[int, float] = {}
     for i in (first, *range(len(x))):
-        for lift in (0.025, -0.1):
+        for lift in (0.035, -0.11, 0.105, -0.18):
             clear = all(abs(x[i] - x[j]) > 0.04 or abs(y[i] + lift - y[j] - used) > 0.06 for j, used in lifts.items())
-            if clear and y[i] + lift > 0:
+            if clear and 0 < y[i] + lift < 0.94:
                 lifts.setdefault(i, lift)
     return lifts
 
 
 def band_frame(band: CoolingBand, modes: Modes | None = None, selected: str | None = None) -> Frame:
     x, y = band.frequency_mhz, band.rate_per_ms
-    span = linear_range(1.1 * y)
+    span = linear_range(1.2 * y)
     layers = {"curve": xy(x, y), "zero": xy((0, x.max()), 0)}
     if modes:
         at, names = modes.frequency_mhz, list(modes.mode)

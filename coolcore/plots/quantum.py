@@ -30,7 +30,7 @@ THREE_MODELS = Chart(
         ZERO,
         Layer("epsilon", color=NEUTRAL, dash="dotted", size=1),
         Layer("epsilon_label", "labels", NEUTRAL, style=RISING_TEXT),
-        Layer("lamb_dicke", color=LAMB_DICKE, label="Lamb-Dicke", dash="dashed", hover="mouse", extra=_VALUE),
+        Layer("lamb_dicke", color=LAMB_DICKE, label="Lamb-Dicke + heating", dash="dashed", hover="mouse", extra=_VALUE),
         Layer("curve", label="semiclassical", hover="mouse", extra=_VALUE),
         Layer("along", color=QUANTUM, size=2.5, hover="mouse", extra=_VALUE),
         Layer("quantum", "points", QUANTUM, "quantum", size=9, hover="mouse", extra=_VALUE),

@@ -40,6 +40,8 @@ threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring
 LOADING = "Loading the solver. The first start on a computer compiles it, which takes up to 20 s."
 _RESTOCK_SECONDS = 4
 """Once one visitor's page has loaded, the next one's plots are made ready."""
+_IN_VIEW = {"position": "sticky", "top": "-8px", "z-index": "40", "background": "var(--paper)"}
+"""A refusal stays on the screen, however far the page is scrolled."""
 _solver_ready = threading.Event()
 
 
@@ -79,6 +81,7 @@ class Dashboard:
     def __init__(self, visit: Visit) -> None:
         self.visit, self.state, self._tabs = visit, visit.state, dict[str, Tab]()
         self._readout: Readout | None = None
+        self._unsolvable = False
         self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
         self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(name="notices")
         self._menu = TabBar.from_param(self.state.param.tab)
@@ -149,7 +152,7 @@ class Dashboard:
         return functools.partial(_solve, self.state.inputs, rough, tab, tab.settings())
 
     def _draw(self, outcome: _Solved | InputError) -> bool:
-        state = self.state
+        state, self._unsolvable = self.state, isinstance(outcome, InputError)
         if isinstance(outcome, InputError):
             self._readout, self._tiles.html, self._solver_notes = None, tiles(None), notice(str(outcome), "error")
             self._tabs[state.tab].clear()
@@ -168,6 +171,7 @@ class Dashboard:
 
     def _show_notices(self, *_: object) -> None:
         self._notices.html = f'<div class="notices">{notice(self.state.message, "error")}{self._solver_notes}</div>'
+        self._notices.styles = _IN_VIEW if self.state.message or self._unsolvable else {}
 
     def report(self) -> str:
         assert self._readout  # the button is disabled without one

@@ -77,6 +77,7 @@ def test_refusals_leave_the_controls_usable_and_no_stale_plot(visitor, ba):
     visitor.open().type("Beam 493 Intensity", -1)
     visitor.says("493.intensity_mw_mm2 must not be negative")
     expect(visitor.field("Beam 493 Intensity")).to_have_value("0.784")
+    expect(visitor.page.get_by_role("slider", name="Beam 493 Intensity")).to_have_attribute("min", "0")
     visitor.type("Field B", "lots")
     visitor.says("must be a finite number, not 'lots'")
 
@@ -90,6 +91,14 @@ def test_refusals_leave_the_controls_usable_and_no_stale_plot(visitor, ba):
     visitor.says("The ion goes dark")
     assert set(visitor.data("rate.curve")["value"]) == {0}
     expect(visitor.figure("Recooling time")).to_have_text("never")
+
+
+def test_a_refusal_is_seen_from_the_foot_of_the_page(visitor):
+    page = visitor.open("?preset=ybby&tab=Crystal").page
+    visitor.button("Cool all modes").scroll_into_view_if_needed()
+    expect(visitor.figure("η")).not_to_be_in_viewport()
+    visitor.type("Crystal Trap z", 2.5)
+    expect(page.get_by_text("would go zigzag")).to_be_in_viewport()
 
 
 def test_presets_by_keyboard_and_two_visitors_apart(new_visitor):

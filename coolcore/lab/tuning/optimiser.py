@@ -86,7 +86,7 @@ def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, prog
         miss = " ".join([reporter.miss(setup, headline), *search.warnings])
         raise InputError(
             f"Nothing was found within the bounds that {goal.describe()}. "
-            f"The nearest miss, at {space.describe(best.point)}, {miss}"
+            f"The nearest miss, at {space.describe(best.point)}, {miss} Widen the bounds, or ask for less."
         )
     progress(Step(0.98, "Trying drifts", report(best.point, figures, {})))
     drift = {path: reporter.drift(setup, value, path, high - low) for path, (low, high) in space.bounds.items()}

@@ -74,7 +74,8 @@ def _lesson(forms: Analytic, capture: float | None) -> str:
         f"The formula puts the capture range at {number(estimate)}, {number(estimate / capture, 2)} times the true "
         f"{number(capture)}. It keeps one harmonic, so even for an ideal three-level system it is about twice too high."
     )
-    more = f" This setup also breaks {failing} of its {len(forms.reduction.assumptions)} assumptions, listed below."
+    total = len(forms.reduction.assumptions)
+    more = f" This setup also breaks {'all' if failing == total else failing} of its {total} assumptions, listed below."
     return f"{text}{more if failing else ''} Use the formulas for trends, and the exact curve for numbers."
 
 

@@ -45,7 +45,7 @@ class Runner(pn.viewable.Viewer):
         self._job: Job | None = None
         self._made_for: object = None
         self._next_drawing = 0.0
-        self._status, self._warnings = "", ()
+        self._status, self._refusal, self._warnings = "", "", ()
         self.result: Any = None
         self.inputs: Inputs = visit.state.inputs
         """What the result was made from."""
@@ -72,12 +72,12 @@ class Runner(pn.viewable.Viewer):
             self._job.cancelled = True
             self._report("refused", None)
         elif self._visit.job:
-            self._set_status(notice("One long calculation at a time: wait for the other, or cancel it.", "error"))
+            self._set_status(refusal="One long calculation at a time: wait for the other, or cancel it.")
         else:
             try:
                 self._start(self._task())
             except InputError as error:
-                self._set_status(notice(str(error), "error"))
+                self._set_status(refusal=str(error))
 
     def _start(self, task: Any) -> None:
         key, inputs = self._key(), self._visit.state.inputs
@@ -105,13 +105,13 @@ class Runner(pn.viewable.Viewer):
         self._button.label = self._label
         if kind == "done":
             self._set_status("")
+        elif content:
+            self._set_status(refusal=content)
         else:
-            self._set_status(
-                notice(content, "error") if content else notice("Cancelled. What is shown may be unfinished.")
-            )
+            self._set_status(notice("Cancelled. What is shown may be unfinished."))
 
-    def _set_status(self, status: str) -> None:
-        self._status = status
+    def _set_status(self, status: str = "", refusal: str = "") -> None:
+        self._status, self._refusal = status, refusal
         self.refresh()
 
     def clear(self) -> None:
@@ -126,6 +126,6 @@ class Runner(pn.viewable.Viewer):
     def refresh(self) -> None:
         outdated = self.outdated
         self._line.html = self._status + notice("Outdated: the settings have changed since this was run." * outdated)
-        self._notes.html = notices(self._warnings)
+        self._notes.html = notice(self._refusal, "error") + notices(self._warnings)
         for card in self._cards:
             card.dim(outdated)

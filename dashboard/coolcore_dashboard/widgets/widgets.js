@@ -76,10 +76,12 @@ function dial(model) {
   })
   const place = () => {
     if (waiting !== null) return
-    // A typed value may lie outside the slider's range, which then grows to hold it.
-    if (!model.log && model.value < Number(range.min)) range.min = Math.floor(model.value)
-    if (!model.log && model.value > Number(range.max)) range.max = Math.ceil(model.value)
-    if (dragged() !== model.value) range.value = position(model.value)
+    // A typed value may lie outside the slider's range, which then holds it until another is typed or set.
+    if (dragged() !== model.value) {
+      if (!model.log) range.min = model.value < model.start ? Math.floor(model.value) : model.start
+      if (!model.log) range.max = model.value > model.end ? Math.ceil(model.value) : model.end
+      range.value = position(model.value)
+    }
     show(model.value)
   }
   follow(model, ["start", "end", "step"], () => {
