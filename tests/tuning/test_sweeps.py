@@ -114,7 +114,7 @@ def test_a_cluster_equals_threads_and_outlives_a_worker(ba, tmp_path):
     import psutil
 
     vary = {"493.detuning_mhz": np.linspace(24.5, 27, 7), "650.intensity_mw_mm2": np.linspace(0.5, 1.5, 7)}
-    thermal = {"vary": {"493.detuning_mhz": np.linspace(25, 25.5, 6)}, "figures": "thermal_rate_per_ms", "seed": 4}
+    thermal = {"vary": {"493.detuning_mhz": np.linspace(25, 25.5, 24)}, "figures": "thermal_rate_per_ms", "seed": 4}
     threaded, threaded_thermal = sweep(ba, vary, threads=2), sweep(ba, **thermal, temperature_mk=0.1)
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "silence_logs": 50}
     with (
