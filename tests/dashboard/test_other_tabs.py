@@ -40,6 +40,11 @@ def test_upload_fit_apply_and_open_the_link_in_a_new_tab(new_visitor):
     expect(other.figure("Capture range")).not_to_have_text("3086")
 
 
+def test_the_example_scan_names_its_preset_on_another_ion(visitor):
+    visitor.open("?tab=Fit&preset=doppler").button("Load the simulated example").click()
+    visitor.says("Choose the preset ba-experiment")
+
+
 def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visitor, ybby):
     page = visitor.open("?preset=ybby&tab=Crystal").page
     visitor.button("x3").click()

@@ -177,14 +177,14 @@ class FitTab(Tab):
     def _load_example(self) -> None:
         self.param.update(scale=1.0, offset_mhz=0.0)
         self._importer.read(_EXAMPLE, example_bytes())
-        if self.state.setup.atom.species != "138Ba+":
-            self._summary.html = notice("This scan is of barium. Choose the preset ba-experiment to fit it.")
 
     def _to_scan(self, found: Any, **choices: Any) -> Scan:
         return scan_from_table(found, scale=self.scale, offset_mhz=self.offset_mhz, **choices)
 
     def _take_scan(self, scan: Scan | None) -> None:
         self._scan, self._summary.html, self._apply.disabled = scan, "", True
+        if scan and scan.name == _EXAMPLE and self.state.setup.atom.species != "138Ba+":
+            self._summary.html = notice("This scan is of barium. Choose the preset ba-experiment to fit it.")
         self._runner.clear()
         self.visit.refresh()
 
