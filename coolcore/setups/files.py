@@ -22,7 +22,7 @@ def presets() -> tuple[str, ...]:
     return tuple(sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir()))
 
 
-def parse_toml(content: str | bytes, called: str = "The file") -> dict[str, Any]:
+def parse_toml(content: str | bytes) -> dict[str, Any]:
     """TOML in any encoding that ``decode`` knows."""
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB.")
@@ -32,7 +32,7 @@ def parse_toml(content: str | bytes, called: str = "The file") -> dict[str, Any]
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{called} is not valid TOML: {str(error)[:200]}.") from None
+        raise InputError(f"The file is not valid TOML: {str(error)[:200]}.") from None
 
 
 def load_preset(name: str) -> Setup:
@@ -46,7 +46,11 @@ def load_data(source: str | os.PathLike[str]) -> dict[str, Any]:
     """The unchecked content of a file or, if there is no such file, of the preset of that name."""
     name = os.fspath(source)
     if os.path.isfile(name):  # noqa: PTH113 (Path.is_file raises on names that are too long)
-        return parse_toml(read_bytes(Path(name), MAX_FILE_BYTES), f"The setup file '{Path(name).name}'")
+        content = read_bytes(Path(name), MAX_FILE_BYTES)
+        try:
+            return parse_toml(content)
+        except InputError as error:
+            raise InputError(f"'{Path(name).name}' was not read as a setup. {error}") from None
     if name in presets():
         return setup_to_data(load_preset(name))
     raise InputError(f"There is no setup file or preset named '{name[:200]}'. {suggest(name, presets())}")
