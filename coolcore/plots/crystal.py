@@ -28,7 +28,7 @@ BAND = Chart(
     (
         ZERO,
         Layer("curve", color=LAMB_DICKE, label="Lamb-Dicke", hover="vline"),
-        Layer("modes", "points", NEUTRAL, "mode frequencies", size=7, hover="mouse", extra=_NAMED),
+        Layer("modes", "points", NEUTRAL, "modes", size=7, hover="mouse", extra=_NAMED),
         Layer("point", "points", label="selected", size=11, style=(("line_color", "white"),)),
         _ABOVE,
     ),

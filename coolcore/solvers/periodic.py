@@ -146,9 +146,9 @@ class Periodic:
         for stretch in (1.0, 1.3, 1.8, 3.0, 6.0):
             if done.all():
                 return values
-            todo = np.flatnonzero(~done)
-            todo = todo[np.argsort(-s[todo])]
-            for batch in (todo[i : i + _BATCH] for i in range(0, len(todo), _BATCH)):
+            left = np.flatnonzero(~done)
+            left = left[np.argsort(-s[left])]
+            for batch in (left[i : i + _BATCH] for i in range(0, len(left), _BATCH)):
                 values[batch], done[batch] = self.by_fraction(s[batch], stretch)
         return np.where(done, values, np.nan)
 

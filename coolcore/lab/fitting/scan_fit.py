@@ -112,8 +112,8 @@ def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) 
                 f"The data can hardly tell {names[i]} from {names[j]}: their correlation is {correlation[i, j]:+.4f}."
             )
     for parameter, value, error in zip(problem.varied, values, np.sqrt(covariance.diagonal()), strict=False):
-        if min(value - parameter.low, parameter.high - value) < 1e-3 * error:
-            limit = parameter.low if value - parameter.low < parameter.high - value else parameter.high
+        limit = parameter.low if value - parameter.low < parameter.high - value else parameter.high
+        if abs(value - limit) < 1e-3 * error:
             doubts.append(f"{parameter.path} ends at its limit of {limit:.3g}, so its error holds on one side only.")
         elif error > parameter.size:
             doubts.append(f"The data barely determine {parameter.path}: its error is {error:.2g}.")

@@ -52,15 +52,15 @@ class _Run:
     def __init__(self, answers: Answers, workers: Workers, max_minutes: float, progress: Progress) -> None:
         self._answers, self._workers, self._max_minutes, self._progress = answers, workers, max_minutes, progress
         self._started, self._count = time.monotonic(), workers.count()
-        self._todo = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
+        self._points = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
         self._seconds = _point_seconds(answers.grid)
         self._running: dict[Future[list[Answer]], list[int]] = {}
-        announce(len(self._todo) * self._seconds / max(self._count, 1), max_minutes, progress)
+        announce(len(self._points) * self._seconds / max(self._count, 1), max_minutes, progress)
 
     def _report(self) -> None:
         done, size = int(self._answers.done.sum()), self._answers.grid.size
         self._count = self._workers.count()
-        left, finished = size - done, len(self._todo) - (size - done)
+        left, finished = size - done, len(self._points) - (size - done)
         pace = (time.monotonic() - self._started) / finished if finished > 20 else self._seconds / max(self._count, 1)
         message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
         message = message if self._count else "Waiting for a worker to join the cluster"
@@ -71,11 +71,11 @@ class _Run:
                 "points done. Raise max_minutes or, if it is being saved, run it again to go on from there."
             )
 
-    def _hand_out(self, todo: Iterator[int]) -> None:
+    def _hand_out(self, queue: Iterator[int]) -> None:
         """Enough to keep every worker busy, and so little that the coarse points do come first."""
-        size = max(int(min(self._workers.task_seconds / self._seconds, len(self._todo) / (8 * self._count + 8))), 1)
+        size = max(int(min(self._workers.task_seconds / self._seconds, len(self._points) / (8 * self._count + 8))), 1)
         minutes = max(5.0, _SLOWEST_POINT * self._seconds / 60)
-        while len(self._running) < 3 * self._count + 3 and (points := list(itertools.islice(todo, size))):
+        while len(self._running) < 3 * self._count + 3 and (points := list(itertools.islice(queue, size))):
             self._running[self._workers.submit(list(map(self._answers.grid.values, points)), minutes)] = points
 
     def finish(self, keep: Callable[[int, Answer], None]) -> None:
@@ -83,13 +83,13 @@ class _Run:
             for point, answer in zip(self._running.pop(future), self._workers.collect(future), strict=True):
                 keep(point, answer)
 
-        todo, due = iter(self._todo), 0.0
+        queue, due = iter(self._points), 0.0
         try:
             while not self._answers.done.all():
                 if time.monotonic() > due:
                     self._report()
                     due = time.monotonic() + INTERVAL_S
-                self._hand_out(todo)
+                self._hand_out(queue)
                 for future in wait(self._running, INTERVAL_S / 2, FIRST_COMPLETED).done:
                     take(future)
         finally:

@@ -104,7 +104,7 @@ class Runner(pn.viewable.Viewer):
         self._job = self._visit.job = None
         self._button.label = self._label
         if kind == "done":
-            self._set_status("")
+            self._set_status()
         elif content:
             self._set_status(refusal=content)
         else:
@@ -121,7 +121,7 @@ class Runner(pn.viewable.Viewer):
         self.result, self._warnings = None, ()
         for card in self._cards:
             card.show(None)
-        self._set_status("")
+        self._set_status()
 
     def refresh(self) -> None:
         outdated = self.outdated
