@@ -21,7 +21,7 @@ from panel.models.esm import DataEvent
 from tornado.ioloop import IOLoop
 
 import coolcore
-import coolcore_dashboard.page  # noqa: F401 (a client must know the page's models)
+import coolcore_dashboard.views.page  # noqa: F401 (a client must know the page's models)
 from tests.support.serving import LAUNCHER, serving
 
 CLIENTS, SECONDS, VISITS = 30, 120, 300

@@ -9,10 +9,10 @@ import time
 import coolcore
 from benchmarks.crystals import chain
 from benchmarks.timing import median_on_unseen, timed
-from coolcore_dashboard.headline import tiles
-from coolcore_dashboard.readout import Readout
-from coolcore_dashboard.state import Inputs
-from coolcore_dashboard.tabs.cooling import MAIN_CHARTS, main_frame
+from coolcore_dashboard.compute.readout import Readout
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.views.headline import tiles
+from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS, main_frame
 from tests.support.serving import LAUNCHER, Visitor, chromium, serving
 
 # Steps a slider, and waits for the frame after the one in which the new curve arrives.

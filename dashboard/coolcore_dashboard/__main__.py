@@ -1,3 +1,3 @@
-from coolcore_dashboard.launcher import main
+from coolcore_dashboard.server.launcher import main
 
 main()

@@ -2,9 +2,9 @@ import pytest
 
 import coolcore
 from coolcore import InputError
+from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.lessons.goals import judge
 from coolcore_dashboard.lessons.lesson import built_in, lesson_from_query, read_lesson
-from coolcore_dashboard.readout import Readout
 
 NAMES = ("doppler", "dark-state", "bright-resonance", "beyond-lamb-dicke", "detuning-trade", "hot-mode")
 

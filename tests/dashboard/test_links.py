@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import coolcore
 from coolcore.setups.paths import tunable_values
-from coolcore_dashboard import links
-from coolcore_dashboard.page import state_from_query
-from coolcore_dashboard.state import Inputs
+from coolcore_dashboard.server.app import state_from_query
+from coolcore_dashboard.state import links
+from coolcore_dashboard.state.inputs import Inputs
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1.toml"
 

@@ -10,14 +10,14 @@ import pytest
 from bokeh.client import pull_session
 
 import coolcore
-import coolcore_dashboard.page  # noqa: F401 (a client must know the page's models)
+import coolcore_dashboard.views.page  # noqa: F401 (a client must know the page's models)
 from coolcore.base import cache
-from coolcore_dashboard.guard import Allowance
-from coolcore_dashboard.jobs import Job, JobQueue
-from coolcore_dashboard.limits import Limits
-from coolcore_dashboard.readout import Readout
-from coolcore_dashboard.state import Inputs
-from coolcore_dashboard.widgets.buttons import Upload
+from coolcore_dashboard.compute.jobs import Job, JobQueue
+from coolcore_dashboard.compute.limits import Limits
+from coolcore_dashboard.compute.readout import Readout
+from coolcore_dashboard.server.guard import Allowance
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.views.widgets.buttons import Upload
 
 YBBY = coolcore.load_setup("ybby")
 QUICK = functools.partial(coolcore.multimode, YBBY, state="single")
@@ -42,7 +42,9 @@ class FakeVisit:
 
 
 def workers():
-    return {child.pid for child in psutil.Process().children() if "coolcore_dashboard.worker" in child.cmdline()}
+    return {
+        child.pid for child in psutil.Process().children() if "coolcore_dashboard.compute.worker" in child.cmdline()
+    }
 
 
 def test_jobs_queue_and_a_closed_tab_stops_its_own():
@@ -96,7 +98,7 @@ def test_an_upload_that_lies_about_its_size_is_cut_off():
 
 def test_a_flood_of_events_is_cut_to_the_stated_rate(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("coolcore_dashboard.guard.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("coolcore_dashboard.server.guard.time", SimpleNamespace(monotonic=lambda: now[0]))
     allowance = Allowance()
     assert 100 < sum(allowance.spend() for _ in range(5000)) < 1000
     now[0] += 2

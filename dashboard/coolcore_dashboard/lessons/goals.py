@@ -10,7 +10,7 @@ from coolcore.base.cache import cached
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.spectators import beside_hot_mode
 from coolcore.plots.style import number
-from coolcore_dashboard.readout import Readout
+from coolcore_dashboard.compute.readout import Readout
 
 mode_rates = cached(beside_hot_mode)
 

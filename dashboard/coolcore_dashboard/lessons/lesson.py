@@ -12,10 +12,10 @@ from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.base.text import decode
 from coolcore.setups.files import load_preset, parse_toml
 from coolcore.setups.validation import setup_from_data
-from coolcore_dashboard.knobs import Knob, knob_for
 from coolcore_dashboard.lessons.goals import FIGURES
-from coolcore_dashboard.links import pack, unpack
-from coolcore_dashboard.state import Inputs, check_solvable
+from coolcore_dashboard.state.inputs import Inputs, check_solvable
+from coolcore_dashboard.state.knobs import Knob, knob_for
+from coolcore_dashboard.state.links import pack, unpack
 
 FORMAT = 1
 MAX_BYTES = 20_000

@@ -1,0 +1,143 @@
+"""All the physics of one slider move. Each figure is worked out when a view first asks for it."""
+
+import functools
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from coolcore.base.cache import cached
+from coolcore.base.errors import InputError
+from coolcore.base.rounding import round_up
+from coolcore.cooling.evolution import Cooling, Recooling, cool, recool_times_on
+from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke, mode_warnings
+from coolcore.cooling.modes import effective_eta
+from coolcore.cooling.rate import CoolingRate, floor_warnings, search_warnings
+from coolcore.cooling.rest import at_rest
+from coolcore.cooling.spectrum import Spectrum, default_detunings, scan_range, spectrum
+from coolcore.cooling.survey import RateTable, Segments, Survey, survey
+from coolcore.model.motion import Motion, all_modes, selected_mode
+from coolcore.plots.axes import Range
+from coolcore.setups.paths import with_values
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.state.inputs import MAX_N0, Inputs
+
+LOWEST_N = 0.01
+_SLICE_SECONDS = 0.02
+_POINTS = 300
+_HEAVY_WARM_SPECTRUM = 1e6
+"""unknowns³ × modes, past which the warm spectrum is drawn coarsely first."""
+
+
+@cached
+def _spectrum(setup: Setup, beam: str, temperature_mk: float, detunings: bytes) -> Spectrum:
+    return spectrum(setup, np.frombuffer(detunings), beam=beam, temperature_mk=temperature_mk)
+
+
+@cached
+def _low_energy(setup: Setup) -> tuple[Motion, LambDicke, tuple[str, ...]]:
+    motion = selected_mode(setup)
+    low = lamb_dicke(setup, motion)
+    return motion, low, (*mode_warnings(setup, motion, low), *search_warnings(Segments(setup).search_limit))
+
+
+_cool = cached(cool)
+
+
+class Readout:
+    """``rough`` is the first answer to a move: it leaves out what is slow, and ``complete`` then says so.
+
+    Even a full readout works for only a slice of time before it returns. What it has done is cached,
+    so the next goes on from there, and one visitor cannot hold a thread for long.
+    """
+
+    def __init__(self, inputs: Inputs, rough: bool = False) -> None:
+        self.inputs, self.setup, self.rough = inputs, inputs.setup, rough
+        self.motion, self.low, self._mode_warnings = _low_energy(self.setup)
+        self._segments = Segments(self.setup)
+        self.search_limit = self._segments.search_limit
+        if inputs.n0 > self.search_limit:
+            raise InputError(f"With so large an η, the dashboard follows n₀ only up to {self.search_limit:.3g}.")
+        self.survey: Survey = survey(self.setup, seconds=_SLICE_SECONDS)
+        self.complete = self.survey.complete
+
+    @property
+    def capture_range(self) -> float | None:
+        return self.survey.capture_range
+
+    @functools.cached_property
+    def n_range(self) -> Range:
+        capture = MAX_N0 if self.capture_range is None else self.capture_range
+        return LOWEST_N, min(round_up(max(1.5 * capture, 1.5 * self.inputs.n0, 1e3), (1, 3)), MAX_N0)
+
+    @functools.cached_property
+    def _table(self) -> RateTable:
+        """As far as the plots show, or as far as there was time for."""
+        if not self.survey.complete:
+            return self.survey.table
+        last = self._segments.index(min(self.n_range[1], self.search_limit))
+        first = self._segments.index(self.survey.table.n[-1])
+        reached, deadline = first, time.perf_counter() + _SLICE_SECONDS
+        while reached < last and time.perf_counter() < deadline:
+            if self.rough and not self._segments.is_known(reached + 1):
+                break
+            reached += 1
+            self._segments.table(reached, reached)
+        self.complete &= reached >= last
+        return self._segments.table(0, reached)
+
+    @functools.cached_property
+    def rate(self) -> CoolingRate:
+        table = self._table
+        shown = np.flatnonzero((table.n >= LOWEST_N) & (table.n <= 1.02 * self.n_range[1]))
+        shown = shown[:: 1 + len(shown) // _POINTS]
+        return CoolingRate(
+            setup=self.setup,
+            n=table.n[shown],
+            rate_per_ms=table.rate_per_ms[shown],
+            lamb_dicke_rate_per_ms=float(self.low.rate_per_ms[0]),
+            heating_per_ms=float(self.low.heating_per_ms[0]),
+            steady_state_n=self.low.steady_state_n(),
+        )
+
+    def rate_at(self, n: float) -> float:
+        return float(np.interp(n, self._table.n, self._table.rate_per_ms))
+
+    @functools.cached_property
+    def cooling(self) -> Cooling | None:
+        """None until the table of rates has got as far as n₀."""
+        n0 = self.inputs.n0
+        return (
+            _cool(self.setup, n0) if n0 <= self.survey.table.n[-1] or n0 <= self._table.n[-1] or self.complete else None
+        )
+
+    @functools.cached_property
+    def recooling(self) -> Recooling:
+        table = self.survey.table
+        n0 = np.geomspace(1.0, max(min(0.995 * (self.capture_range or math.inf), table.n[-1], MAX_N0), 1.0), 120)
+        times = recool_times_on(table, n0, 1.0)
+        return Recooling(n0=n0, recool_time_ms=tuple(t if t < math.inf else None for t in times.tolist()), target=1.0)
+
+    @functools.cached_property
+    def spectrum(self) -> Spectrum:
+        setup, beam, temperature = self.setup, self.inputs.beam, self.inputs.temperature_mk
+        name, detunings = setup.beams[beam].name, default_detunings(setup, beam).round(9)
+        work = len(at_rest(setup).steady.state) ** 3 * len(all_modes(setup).names)
+        if self.rough and temperature and work > _HEAVY_WARM_SPECTRUM:
+            detunings, self.complete = detunings[::5], False
+        # The curve does not depend on where the scanned beam sits, so a drag of that finds it cached.
+        centred = with_values(
+            setup, {f"{name}.detuning_mhz": sum(scan_range(setup, beam)) / 2, "mode.heating_per_s": 0}
+        )
+        return replace(_spectrum(centred, name, temperature, detunings.tobytes()), setup=setup)
+
+    @property
+    def eta(self) -> float:
+        return float(effective_eta(self.setup, self.motion)[0])
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        table, floor = self.survey.table, self.low.steady_state_n() or 0.0
+        doubts = floor_warnings(self.low, float(np.interp(floor, table.n, table.rate_per_ms)))
+        return tuple(dict.fromkeys((*self._mode_warnings, *doubts, *(self.cooling.warnings if self.cooling else ()))))

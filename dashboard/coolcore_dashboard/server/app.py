@@ -1,0 +1,72 @@
+"""A page for each visitor, opened on what the link asks for."""
+
+import gc
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import panel as pn
+import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
+import threadpoolctl
+
+from coolcore.base.errors import InputError, suggest
+from coolcore.plots.live import stock
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.compute.limits import ALONE, Limits
+from coolcore_dashboard.compute.readout import Readout
+from coolcore_dashboard.compute.visit import Visit
+from coolcore_dashboard.lessons.lesson import lesson_from_query
+from coolcore_dashboard.server.guard import guard
+from coolcore_dashboard.state import links
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.state.session import TABS, State
+from coolcore_dashboard.views.headline import tiles
+from coolcore_dashboard.views.page import Dashboard
+from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS
+
+threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
+
+_RESTOCK_SECONDS = 4
+"""Once one visitor's page has loaded, the next one's plots are made ready."""
+
+
+def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> State:
+    inputs, problems = links.from_query(query, setup)
+    state = State(inputs=inputs)
+    try:
+        if lesson := lesson_from_query(query):
+            under_way = "preset" in query or "setup" in query
+            state.param.update(
+                lesson=lesson, tab="Learn", inputs=lesson.within(inputs) if under_way else lesson.start()
+            )
+    except InputError as error:
+        problems.append(str(error))
+    try:
+        state.pinned = links.pin_from_query(query)
+    except InputError as error:
+        problems.append(str(error))
+    if (tab := query.get("tab", state.tab)) in TABS:
+        state.tab = tab
+    else:
+        problems.append(f"There is no such tab. {suggest(tab, TABS)}")
+    state.message = f"Part of the link was left out. {' '.join(problems[:3])}" if problems else ""
+    return state
+
+
+def build_page(setup: Setup | None = None, limits: Limits = ALONE) -> Any:
+    """The page for the visitor whom the server is greeting. ``setup`` is what it opens on if the link names none."""
+    query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
+    visit = Visit(state_from_query(query, setup), limits, pn.state.curdoc)
+    guard(pn.state.curdoc)
+    pn.state.on_session_destroyed(visit.close)
+    restock = threading.Timer(_RESTOCK_SECONDS, stock, [MAIN_CHARTS])
+    restock.daemon = True
+    restock.start()
+    return Dashboard(visit).page()
+
+
+def warm_up(setup: Setup) -> None:
+    """Render the first page's plots, and start on its solve, before the first visitor asks."""
+    threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
+    stock(MAIN_CHARTS)
+    gc.freeze()  # the libraries' objects stay for good, and every collection would walk them all

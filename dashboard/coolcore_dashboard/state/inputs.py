@@ -1,0 +1,42 @@
+"""Everything that the live plots depend on, as one frozen value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from coolcore.base.errors import checked_number
+from coolcore.model.internal import internal_model
+from coolcore.model.motion import all_modes, selected_mode
+from coolcore.setups.paths import with_values
+from coolcore.setups.schema import Setup
+
+DEFAULT_PRESET = "ba-experiment"
+MAX_N0 = 1e5
+MAX_TEMPERATURE_MK = 1e3
+_OWN_LIMITS = {"n0": MAX_N0, "temperature_mk": MAX_TEMPERATURE_MK}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that the live plots depend on."""
+
+    setup: Setup
+    n0: float = 100.0
+    temperature_mk: float = 0.0
+    """Of the spectrum."""
+    beam: int = 0
+    """The one that the spectrum scans."""
+
+    def changed(self, values: Mapping[str, Any]) -> "Inputs":
+        """With new values by parameter path, or for ``n0`` and ``temperature_mk``."""
+        own = {key: checked_number(key, values[key], 0, high) for key, high in _OWN_LIMITS.items() if key in values}
+        paths = {path: value for path, value in values.items() if path not in own}
+        return replace(self, setup=with_values(self.setup, paths) if paths else self.setup, **own)  # type: ignore[arg-type]
+
+
+def check_solvable(setup: Setup) -> Setup:
+    """Refuse a setup that is well formed but has no answer, such as a zigzag chain."""
+    internal_model(setup)
+    all_modes(setup)
+    selected_mode(setup)
+    return setup

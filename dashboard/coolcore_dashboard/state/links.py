@@ -1,0 +1,118 @@
+"""A visitor's work as the query of a link, and back.
+
+``preset=NAME`` and then ``PATH=VALUE`` for each difference from it or, for a setup that no preset
+leads to, ``setup=`` with its packed TOML. ``n0``, ``temperature_mk``, ``beam``, ``tab``, ``lesson`` and
+``pin`` hold the rest. Nothing in a link is ever taken as a file's name.
+"""
+
+import base64
+import functools
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from urllib.parse import parse_qsl, urlencode
+
+from coolcore.base.errors import InputError, quoted
+from coolcore.setups.files import load_preset, presets, setup_from_toml, setup_to_toml
+from coolcore.setups.paths import tunable_values, with_values
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.state.inputs import DEFAULT_PRESET, Inputs
+
+MAX_UNPACKED_BYTES = 50_000
+_MOST_VALUES = 200
+_NOT_PATHS = ("preset", "setup", "beam", "tab", "lesson", "lesson_file", "pin", "theme", "bokeh-session-id")
+
+
+def pack(text: str) -> str:
+    return base64.urlsafe_b64encode(zlib.compress(text.encode(), 9)).decode().rstrip("=")
+
+
+def unpack(packed: str) -> str:
+    try:
+        unpacker = zlib.decompressobj()
+        data = unpacker.decompress(base64.urlsafe_b64decode(packed + "=="), MAX_UNPACKED_BYTES)
+        if unpacker.eof:
+            return data.decode()
+    except (ValueError, zlib.error):
+        pass
+    raise InputError("The link is damaged, cut short or too long.")
+
+
+def _values(setup: Setup) -> dict[str, float | str]:
+    return {**tunable_values(setup), **({"mode.name": setup.mode.name} if setup.mode.name else {})}
+
+
+@functools.cache
+def _presets_by_title() -> dict[str | None, tuple[str, Setup]]:
+    return {(setup := load_preset(name)).title: (name, setup) for name in presets()}
+
+
+def _differences(setup: Setup) -> tuple[str, dict[str, float | str]] | None:
+    """The preset that the sliders alone turn into this setup, and the values that do it."""
+    if setup.title not in _presets_by_title():
+        return None
+    name, preset = _presets_by_title()[setup.title]
+    before = _values(preset)
+    changes = {path: value for path, value in _values(setup).items() if before.get(path) != value}
+    try:
+        return (name, changes) if with_values(preset, changes) == setup else None
+    except InputError:
+        return None
+
+
+def nearest_preset(setup: Setup) -> str | None:
+    found = _differences(setup)
+    return found[0] if found else None
+
+
+def to_query(inputs: Inputs, pinned: Inputs | None = None, **more: str) -> str:
+    found = _differences(inputs.setup)
+    query = {"preset": found[0], **found[1]} if found else {"setup": pack(setup_to_toml(inputs.setup))}
+    usual = Inputs(inputs.setup)
+    query |= {key: value for key in ("n0", "temperature_mk") if (value := getattr(inputs, key)) != getattr(usual, key)}
+    if inputs.beam:
+        query["beam"] = inputs.setup.beams[inputs.beam].name
+    if pinned:
+        query["pin"] = pack(to_query(pinned))
+    return urlencode(query | more)
+
+
+def _changed(inputs: Inputs, values: Mapping[str, str]) -> Inputs:
+    numbers = {}
+    for key in values.keys() & {"n0", "temperature_mk"}:
+        try:
+            numbers[key] = float(values[key])
+        except ValueError:
+            raise InputError(f"{key} must be a number, not {quoted(values[key])}.") from None
+    return inputs.changed({**values, **numbers})
+
+
+def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple[Inputs, list[str]]:
+    """All of a link that can be used, and a sentence for each part that cannot."""
+    inputs, problems = Inputs(fallback or load_preset(DEFAULT_PRESET)), []
+    try:
+        if "setup" in query:
+            inputs = Inputs(setup_from_toml(unpack(query["setup"])))
+        elif "preset" in query:
+            inputs = Inputs(load_preset(query["preset"]))
+    except InputError as error:
+        problems.append(str(error))
+    values = dict([(key, value) for key, value in query.items() if key not in _NOT_PATHS][:_MOST_VALUES])
+    try:
+        # Together first, since some values hold only in company, as a mode's frequency and η do.
+        inputs = _changed(inputs, values) if values else inputs
+    except InputError:
+        for key, value in values.items():
+            try:
+                inputs = _changed(inputs, {key: value})
+            except InputError as error:
+                problems.append(str(error))
+    try:
+        inputs = replace(inputs, beam=inputs.setup.beam_index(query.get("beam")))
+    except InputError as error:
+        problems.append(str(error))
+    return inputs, list(dict.fromkeys(problems))
+
+
+def pin_from_query(query: Mapping[str, str]) -> Inputs | None:
+    return from_query(dict(parse_qsl(unpack(query["pin"]))))[0] if "pin" in query else None

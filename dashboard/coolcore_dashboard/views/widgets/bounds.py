@@ -1,0 +1,63 @@
+"""Which settings may vary, and between what limits."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from coolcore.base.errors import InputError
+from coolcore.lab.tuning.optimiser import default_bounds
+from coolcore.setups.schema import Setup
+from coolcore_dashboard.state.knobs import knobs_for
+from coolcore_dashboard.views.widgets.inputs import Span
+from coolcore_dashboard.views.widgets.layout import stack
+
+_HELD = ("n0", "linewidth_khz", "heating_per_s", "ellipticity_deg")
+
+
+class Bounds(pn.viewable.Viewer):
+    def __init__(self, on_change: Callable[[], object]) -> None:
+        super().__init__()
+        self._on_change, self._view, self._shape = on_change, stack(gap=2), None
+        self._spans: dict[str, Span] = {}
+
+    def __panel__(self) -> Any:
+        return self._view
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {path: span.label for path, span in self._spans.items()}
+
+    def suit(self, setup: Setup) -> bool:
+        """Start afresh if this is another kind of setup, and say if it was."""
+        knobs = [
+            knob for knob in knobs_for(setup) if not knob.paths[0].endswith(_HELD) and ".eta." not in knob.paths[0]
+        ]
+        shape: Any = setup.title, [knob.paths for knob in knobs]
+        if shape == self._shape:
+            return False
+        self._shape, usual = shape, default_bounds(setup)
+        self._spans = {}
+        for knob in sorted(knobs, key=lambda knob: knob.paths[0] not in usual):
+            path = knob.paths[0]
+            value = [path in usual, *(f"{end:.6g}" for end in usual.get(path, (knob.low, knob.high)))]
+            span = Span(value=value, label=knob.name, unit=knob.unit, description=knob.help, name=f"bounds {path}")
+            self._spans[path] = span.on_change(lambda _: self._on_change())
+        self._view.objects = list(self._spans.values())
+        return True
+
+    def of(self, path: str) -> tuple[float, float]:
+        span = self._spans.get(path)
+        try:
+            low, high = (float(str(end).replace("−", "-")) for end in (span.value[1:] if span else ()))
+        except ValueError:
+            low = high = 0.0
+        if not -1e12 < low < high < 1e12:
+            raise InputError(f"The bounds of {span.label if span else path} must be two numbers, the lower first.")
+        return low, high
+
+    def ticked(self) -> dict[str, tuple[float, float]]:
+        found = {path: self.of(path) for path, span in self._spans.items() if span.value and span.value[0]}
+        if not found:
+            raise InputError("Tick at least one setting to vary.")
+        return found

@@ -1,0 +1,75 @@
+"""Buttons: to act, to download, to upload and to copy the link."""
+
+import base64
+import time
+from collections.abc import Callable
+from typing import Any
+
+import param
+
+from coolcore_dashboard.views.widgets.base import Labelled
+
+
+class Button(Labelled):
+    look = param.String(doc="A class of look.css.")
+    disabled = param.Boolean(False)
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**{"sizing_mode": None, "align": "center", **params})
+
+
+class Action(Button):
+    kind = param.String("action")
+
+    def __init__(self, label: str, on_click: Callable[[], object], description: str, **params: Any) -> None:
+        super().__init__(label=label, description=description, **params)
+        self._on_click = on_click
+
+    def _handle_msg(self, data: Any) -> None:
+        if not self.disabled:
+            self._on_click()
+
+
+class Download(Action):
+    """Making the file holds up the server's loop, so clicks get a tenth of its time at most."""
+
+    def __init__(self, label: str, filename: str, content: Callable[[], str], description: str, **params: Any) -> None:
+        super().__init__(label, self._download, description, **params)
+        self._filename, self._content, self._ready_at = filename, content, 0.0
+
+    def _download(self) -> None:
+        if (start := time.monotonic()) >= self._ready_at:
+            self._send_msg({"filename": self._filename, "content": self._content()})
+            self._ready_at = start + 10 * (time.monotonic() - start)
+
+
+class CopyLink(Button):
+    """It also keeps the address bar equal to ``query``."""
+
+    kind = param.String("link")
+    query = param.String()
+
+
+class Upload(Button):
+    """Takes a file, clicked for or dropped, into memory. ``on_refusal`` hears of one that is too large."""
+
+    kind = param.String("upload")
+    limit_bytes = param.Integer()
+
+    def __init__(
+        self, on_file: Callable[[str, bytes], object], on_refusal: Callable[[str], object], **params: Any
+    ) -> None:
+        super().__init__(**params)
+        self._on_file, self._on_refusal, self._received = on_file, on_refusal, bytearray()
+
+    def _handle_msg(self, data: Any) -> None:
+        name, size = str(data["filename"])[:200], int(data["size"])
+        if data["start"] == 0:
+            self._received = bytearray()
+        self._received += base64.b64decode(data["data"])
+        if max(size, len(self._received)) > self.limit_bytes:
+            self._received = bytearray()
+            self._on_refusal(f"'{name}' is larger than the limit of {self.limit_bytes / 1e6:g} MB.")
+        elif len(self._received) >= size:
+            content, self._received = bytes(self._received), bytearray()
+            self._on_file(name, content)

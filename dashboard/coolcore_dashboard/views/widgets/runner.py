@@ -1,0 +1,131 @@
+"""The button, progress bar and status line of one long calculation."""
+
+import time
+from collections.abc import Callable, Hashable, Iterable
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from coolcore.base.errors import InputError
+from coolcore.base.progress import Step
+from coolcore_dashboard.compute.jobs import JOBS, Job
+from coolcore_dashboard.compute.visit import Visit
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.views.widgets.buttons import Action
+from coolcore_dashboard.views.widgets.card import Card
+from coolcore_dashboard.views.widgets.layout import row, stack
+from coolcore_dashboard.views.widgets.markup import Markup, notice, notices
+
+_REST_FACTOR = 40
+"""Drawing partial results takes the loop that everyone's sliders share, for at most one part in this."""
+
+
+class Runner(pn.viewable.Viewer):
+    """``task()`` gives the call to run, as a ``functools.partial``. ``draw`` gets each partial result, then the last.
+
+    The result is outdated once ``task()`` would give another call or, if there is a ``key``, once that changes.
+    """
+
+    def __init__(
+        self,
+        visit: Visit,
+        label: str,
+        description: str,
+        task: Callable[[], Any],
+        draw: Callable[[Any, Inputs], object],
+        *,
+        cards: Iterable[Card] = (),
+        key: Callable[[], Hashable] | None = None,
+        beside: Iterable[Any] = (),
+    ) -> None:
+        super().__init__()
+        self._visit, self._task, self._draw, self._cards, self._label = visit, task, draw, list(cards), label
+        self._key = key or self._call
+        self._job: Job | None = None
+        self._made_for: object = None
+        self._next_drawing = 0.0
+        self._status, self._refusal, self._warnings = "", "", ()
+        self.result: Any = None
+        self.inputs: Inputs = visit.state.inputs
+        """What the result was made from."""
+        self._button = Action(label, self._clicked, description, look="primary", name=label)
+        self._line, self._notes = Markup(min_width=150), Markup()
+        self._view = stack(row(self._button, *beside, self._line), self._notes, gap=2)
+
+    def __panel__(self) -> Any:
+        return self._view
+
+    def _call(self) -> object:
+        try:
+            task = self._task()
+        except InputError:
+            return None
+        return task.func, task.args, task.keywords
+
+    @property
+    def outdated(self) -> bool:
+        return self.result is not None and self._key() != self._made_for
+
+    def _clicked(self) -> None:
+        if self._job:
+            self._job.cancelled = True
+            self._report("refused", None)
+        elif self._visit.job:
+            self._set_status(refusal="One long calculation at a time: wait for the other, or cancel it.")
+        else:
+            try:
+                self._start(self._task())
+            except InputError as error:
+                self._set_status(refusal=str(error))
+
+    def _start(self, task: Any) -> None:
+        key, inputs = self._key(), self._visit.state.inputs
+
+        def report(kind: str, content: Any) -> None:
+            fresh = content.partial if kind == "step" else content if kind == "done" else None
+            if fresh is not None and (kind == "done" or time.monotonic() > self._next_drawing):
+                start = time.monotonic()
+                self.result, self.inputs, self._made_for = fresh, inputs, key
+                self._warnings = getattr(fresh, "warnings", ())
+                self._draw(fresh, inputs)
+                self._next_drawing = start + _REST_FACTOR * (time.monotonic() - start)
+            self._report(kind, content)
+
+        self._job = self._visit.job = Job(self._visit, task, report)
+        self._button.label = "Cancel"
+        self._report("step", Step(0.0, "Starting"))
+        JOBS.submit(self._job)
+
+    def _report(self, kind: str, content: Any) -> None:
+        if kind == "step":
+            self._set_status(f'<progress value="{content.fraction:.3f}"></progress>{escape(content.message)}')
+            return
+        self._job = self._visit.job = None
+        self._button.label = self._label
+        if kind == "done":
+            self._set_status()
+        elif content:
+            self._set_status(refusal=content)
+        else:
+            self._set_status(notice("Cancelled. What is shown may be unfinished."))
+
+    def _set_status(self, status: str = "", refusal: str = "") -> None:
+        self._status, self._refusal = status, refusal
+        self.refresh()
+
+    def clear(self) -> None:
+        """Forget the result, and stop any calculation."""
+        if self._job:
+            self._clicked()
+        self.result, self._warnings = None, ()
+        for card in self._cards:
+            card.show(None)
+        self._set_status()
+
+    def refresh(self) -> None:
+        outdated = self.outdated
+        self._line.html = self._status + notice("Outdated: the settings have changed since this was run." * outdated)
+        self._notes.html = notice(self._refusal, "error") + notices(self._warnings)
+        for card in self._cards:
+            card.dim(outdated)
