@@ -8,7 +8,8 @@ from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.model.internal import Internal, internal_of
 from coolcore.model.motion import Motion
-from coolcore.setups.schema import Atom, Beam, MagneticField, Setup
+from coolcore.setups.atom import Atom
+from coolcore.setups.schema import Beam, MagneticField, Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
 
 PER_MS = 1e3

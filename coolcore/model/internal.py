@@ -13,8 +13,9 @@ from coolcore.model.frame import NoStaticFrame
 from coolcore.model.levels import Levels, levels_of
 from coolcore.model.polarization import spherical_components
 from coolcore.model.structure import Structure, structure_of
+from coolcore.setups.atom import Atom
 from coolcore.setups.light import rabi_mhz
-from coolcore.setups.schema import Atom, Beam, MagneticField, Setup
+from coolcore.setups.schema import Beam, MagneticField, Setup
 
 
 @dataclass(frozen=True)

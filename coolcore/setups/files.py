@@ -87,7 +87,11 @@ def setup_to_toml(setup: Setup) -> str:
             continue
         for table in value if isinstance(value, list) else [value]:
             lines += ["", "[[beam]]" if key == "beam" else f"[{key}]"]
-            lines += [_entry(name, item) for name, item in table.items() if item != {}]
+            for name, item in table.items():
+                if name in ("levels", "transitions"):
+                    lines += [f"{name}.{_entry(*entry)}" for entry in item.items()]
+                elif item != {}:
+                    lines.append(_entry(name, item))
     return "\n".join(lines) + "\n"
 
 

@@ -2,7 +2,8 @@
 
 import math
 
-from coolcore.setups.schema import Atom, Beam
+from coolcore.setups.atom import Atom
+from coolcore.setups.schema import Beam
 
 _PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458  # J m, exact in the SI
 
@@ -17,11 +18,13 @@ def _rabi_mhz_at_unit_intensity(atom: Atom, beam: Beam) -> float:
 def rabi_mhz(atom: Atom, beam: Beam) -> float:
     if beam.rabi_mhz is not None:
         return beam.rabi_mhz
-    return _rabi_mhz_at_unit_intensity(atom, beam) * math.sqrt(beam.intensity_mw_mm2 or 0.0)
+    return _rabi_mhz_at_unit_intensity(atom, beam) * math.sqrt(intensity_mw_mm2(atom, beam) or 0.0)
 
 
 def intensity_mw_mm2(atom: Atom, beam: Beam) -> float | None:
-    """None where the transition has no wavelength or no strength."""
+    """Of the carrier, at the beam's centre. None where the transition has no wavelength or no strength."""
+    if beam.power_uw is not None and beam.waist_um is not None:
+        return 2e3 * beam.power_uw / (math.pi * beam.waist_um**2)
     if beam.intensity_mw_mm2 is not None:
         return beam.intensity_mw_mm2
     unit = _rabi_mhz_at_unit_intensity(atom, beam)

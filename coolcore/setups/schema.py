@@ -1,33 +1,33 @@
 """The Setup: everything that describes one cooling experiment, in the units that people type."""
 
-from typing import Annotated, Any, Literal, NoReturn, Self
+import functools
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from coolcore.base.errors import InputError, quoted, suggest
-from coolcore.setups.species import SPECIES, Species, canonical_ion, ion_mass_u
+from coolcore.setups.atom import Atom, Spin, fraction_text
+from coolcore.setups.species import canonical_ion, expanded_ions, ion_mass_u
+from coolcore.setups.table import MAX_MHZ as MAX_MHZ
+from coolcore.setups.table import MIN_MHZ as MIN_MHZ
+from coolcore.setups.table import Amount, Frequency, Name, Shift, Table, number
 
-FORMAT = 1
-MAX_IONS = 100
+FORMAT = 2
+MAX_IONS = 200
 MAX_BEAMS = 32
-MAX_MHZ = 1e6
-MIN_MHZ = 1e-6
+MAX_TONES = 48
 TABLES = ("atom", "field", "crystal", "mode")
+STRENGTH_KEYS = ("intensity_mw_mm2", "rabi_mhz", "power_uw")
+_MODE_NAME = re.compile(r"(x|y|z|xy|xz|yz|xyz)([1-9][0-9]{0,3})")
+_FORMAT_1_SPECIES = ("138Ba+", "40Ca+", "88Sr+", "lambda", "two-level")
+_FORMAT_1_IONS = 100
 
 
-class _Frozen(dict[str, float]):
-    """A dict that can be hashed, since it cannot change."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("A Setup cannot change. Make a new one with coolcore.with_values.")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+def _vector(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if len(vector) != 3:
+        raise InputError("a vector needs three numbers, [x, y, z].")
+    return vector
 
 
 def _direction(vector: tuple[float, ...]) -> tuple[float, ...]:
@@ -43,82 +43,58 @@ def _ion(name: str) -> str:
     return canonical_ion(name)
 
 
-def _species(name: str) -> str:
-    for spelling in (canonical_ion(name), name.strip().lower()):
-        if spelling in SPECIES:
-            return spelling
-    raise InputError(f"there is no level scheme for {quoted(name)}. Choose from: {', '.join(SPECIES)}.")
-
-
-def _number(low: float | None = None, high: float | None = None) -> Any:
-    return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
-
-
-Amount = Annotated[float, _number(0, MAX_MHZ)]
-Frequency = Annotated[float, _number(MIN_MHZ, MAX_MHZ)]
-Angle = Annotated[float, _number(-3600, 3600)]
-Direction = Annotated[tuple[Annotated[float, _number()], ...], AfterValidator(_direction)]
+Angle = Annotated[float, number(-3600, 3600)]
+Direction = Annotated[tuple[Annotated[float, number()], ...], AfterValidator(_direction)]
 Ion = Annotated[str, AfterValidator(_ion)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, validate_default=True)
-
-
-class Atom(Table):
-    species: Annotated[str, AfterValidator(_species)]
-    decay_mhz: Annotated[dict[str, Amount], AfterValidator(_Frozen)] = Field(default_factory=dict)
-
-    @property
-    def scheme(self) -> Species:
-        return SPECIES[self.species]
-
-    def decay_of(self, transition: str) -> float:
-        """A transition's partial decay rate over 2π, in MHz."""
-        return self.decay_mhz.get(transition, self.scheme.transitions[transition].decay_mhz)
-
-    def check_transition(self, name: str, where: str) -> None:
-        if name not in self.scheme.transitions:
-            hint = suggest(name, self.scheme.transitions)
-            raise InputError(f"{where}: {self.species} has no transition {quoted(name)}. {hint}")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for name in self.decay_mhz:
-            self.check_transition(name, "decay_mhz")
-        missing = [name for name in self.scheme.transitions if name not in self.decay_mhz]
-        if missing and not self.scheme.is_real:
-            raise InputError(f"the {self.species} model needs decay_mhz for {' and '.join(missing)}.")
-        if sum(map(self.decay_of, self.scheme.transitions)) < MIN_MHZ:
-            raise InputError("decay_mhz is zero on every transition, so the ion never settles.")
-        return self
+Ions = Annotated[tuple[Ion, ...], BeforeValidator(functools.partial(expanded_ions, most=MAX_IONS))]
 
 
 class MagneticField(Table):
-    gauss: Annotated[float, _number(0, 1e4)]
+    gauss: Annotated[float, number(0, 1e4)]
     direction: Direction
 
 
+class Sideband(Table):
+    """A further tone of a beam. ``ratio`` is its intensity over the carrier's."""
+
+    offset_mhz: Shift
+    ratio: Amount
+
+
 class Beam(Table):
-    name: Annotated[str, Field(min_length=1, max_length=80)]
+    name: Name
     transition: str
-    detuning_mhz: Annotated[float, _number(-MAX_MHZ, MAX_MHZ)]
+    laser: Name | None = None
+    f_lower: Spin | None = None
+    f_upper: Spin | None = None
+    detuning_mhz: Shift
     intensity_mw_mm2: Amount | None = None
     rabi_mhz: Amount | None = None
-    linewidth_khz: Annotated[float, _number(0, 1e9)] = 0.0
+    power_uw: Annotated[float, number(0, 1e9)] | None = None
+    waist_um: Annotated[float, number(0.1, 1e6)] | None = None
+    linewidth_khz: Annotated[float, number(0, 1e9)] = 0.0
     direction: Direction | None = None
     polarization_deg: Angle = 0.0
     ellipticity_deg: Angle = 0.0
+    sidebands: Annotated[tuple[Sideband, ...] | None, AfterValidator(lambda tones: tones or None)] = None
 
     @property
     def strength_key(self) -> str:
-        """Which of the two ways to give its strength this beam uses."""
-        return "intensity_mw_mm2" if self.rabi_mhz is None else "rabi_mhz"
+        """Which of the ways to give its strength this beam uses."""
+        return next(key for key in STRENGTH_KEYS if getattr(self, key) is not None)
+
+    @property
+    def laser_name(self) -> str:
+        """Beams with the same one share their phase noise."""
+        return self.laser or self.name
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.intensity_mw_mm2 is None) == (self.rabi_mhz is None):
-            raise InputError("give exactly one of intensity_mw_mm2 and rabi_mhz.")
+        if sum(getattr(self, key) is not None for key in STRENGTH_KEYS) != 1:
+            raise InputError("give exactly one of intensity_mw_mm2, rabi_mhz, and power_uw with waist_um.")
+        for pair in (("power_uw", "waist_um"), ("f_lower", "f_upper")):
+            if (getattr(self, pair[0]) is None) != (getattr(self, pair[1]) is None):
+                raise InputError(f"give both {pair[0]} and {pair[1]}, or neither.")
         if self.name in TABLES:
             raise InputError(f"a beam cannot be named '{self.name}', since parameter paths use that word.")
         return self
@@ -131,23 +107,32 @@ class Trap(Table):
 
 
 class Crystal(Table):
-    """A linear chain along z. ``trap_mhz`` are the frequencies of one ``trap_ion`` alone."""
+    """Ions in a Paul trap whose axis is z. ``trap_mhz`` are the secular frequencies of one ``trap_ion`` alone."""
 
-    ions: Annotated[tuple[Ion, ...], Field(min_length=1, max_length=MAX_IONS)]
+    ions: Annotated[Ions, Field(min_length=1)]
     trap_ion: Ion
     trap_mhz: Trap
+    rf_mhz: Frequency | None = None
+    micromotion_nm: Annotated[tuple[Annotated[float, number(-1e5, 1e5)], ...], AfterValidator(_vector)] | None = None
 
     @property
     def mode_names(self) -> tuple[str, ...]:
+        """Those of these ions as a chain. ``coolcore.modes`` gives the names for any shape."""
         return tuple(f"{axis}{index + 1}" for axis in "xyz" for index in range(len(self.ions)))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rf_mhz is None and any(self.micromotion_nm or ()):
+            raise InputError("micromotion_nm needs rf_mhz, the frequency of the trap's drive.")
+        return self
 
 
 class Mode(Table):
     name: str | None = None
     frequency_mhz: Frequency | None = None
-    eta: tuple[Annotated[float, _number(-10, 10)], ...] | None = None
-    emission_eta: Annotated[float, _number(0, 10)] | None = None
-    heating_per_s: Annotated[float, _number(0, 1e12)] = 0.0
+    eta: tuple[Annotated[float, number(-10, 10)], ...] | None = None
+    emission_eta: Annotated[float, number(0, 10)] | None = None
+    heating_per_s: Annotated[float, number(0, 1e12)] = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -161,7 +146,8 @@ class Mode(Table):
 class Setup(Table):
     """One experiment. It is frozen and hashable: ``load_setup`` reads one, ``with_values`` varies it."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
+    """The lowest that holds this setup, whichever was given."""
     title: Annotated[str, Field(max_length=1000)] | None = None
     atom: Atom
     field: MagneticField | None = None
@@ -192,12 +178,37 @@ class Setup(Table):
             if names.count(beam.name) > 1:
                 raise InputError(f"Two beams are named {quoted(beam.name)}. Give each its own name.")
             self.atom.check_transition(beam.transition, f"{beam.name}.transition")
+        self._check_light()
         if self.atom.scheme.is_real:
             self._check_real_ion()
         else:
             self._check_toy()
         self._check_mode()
+        self.__dict__["format"] = 2 if self._needs_format_2() else 1
         return self
+
+    def _needs_format_2(self) -> bool:
+        crystal = self.crystal
+        return bool(
+            self.atom.species not in _FORMAT_1_SPECIES
+            or not self.atom.is_built_in
+            or any(beam.laser or beam.sidebands or beam.waist_um or beam.f_lower is not None for beam in self.beams)
+            or (crystal and (crystal.rf_mhz or crystal.micromotion_nm or len(crystal.ions) > _FORMAT_1_IONS))
+            or (self.mode.name and self.mode.name[1].isalpha())
+        )
+
+    def _check_light(self) -> None:
+        if (tones := sum(1 + len(beam.sidebands or ()) for beam in self.beams)) > MAX_TONES:
+            raise InputError(f"The beams and their sidebands make {tones} tones, past the limit of {MAX_TONES}.")
+        first_of: dict[str, Beam] = {}
+        for beam in self.beams:
+            first = first_of.setdefault(beam.laser_name, beam)
+            if first.linewidth_khz != beam.linewidth_khz:
+                raise InputError(
+                    f"The beams {quoted(first.name)} and {quoted(beam.name)} come from one laser, "
+                    f"{quoted(beam.laser_name)}, so they need the same linewidth_khz, but have "
+                    f"{first.linewidth_khz:g} and {beam.linewidth_khz:g}."
+                )
 
     def _check_real_ion(self) -> None:
         species = self.atom.species
@@ -206,6 +217,13 @@ class Setup(Table):
         for beam in self.beams:
             if beam.direction is None:
                 raise InputError(f"{beam.name}.direction is missing: a beam on a real ion needs one.")
+            line = self.atom.scheme.transitions[beam.transition]
+            for key, f, level in (("f_lower", beam.f_lower, line.lower), ("f_upper", beam.f_upper, line.upper)):
+                if f is not None and f not in (known := self.atom.scheme.f_values(level)):
+                    raise InputError(
+                        f"{beam.name}.{key}: the level {level} of {species} has no F = {fraction_text(f)}. "
+                        f"It has F = {', '.join(map(fraction_text, known))}."
+                    )
         if self.crystal and species not in self.crystal.ions:
             raise InputError(f"crystal.ions holds no {species}, so the beams have no ion to cool.")
 
@@ -220,6 +238,8 @@ class Setup(Table):
                 raise InputError(f"{beam.name}: {model} has no wavelength, so give rabi_mhz, not an intensity.")
             if beam.direction or beam.polarization_deg or beam.ellipticity_deg:
                 raise InputError(f"{beam.name}: direction and polarisation have no meaning for {model}.")
+            if beam.f_lower is not None:
+                raise InputError(f"{beam.name}: f_lower and f_upper have no meaning for {model}.")
 
     def _check_mode(self) -> None:
         name, eta = self.mode.name, self.mode.eta
@@ -229,7 +249,8 @@ class Setup(Table):
             return
         if self.crystal is None:
             raise InputError("mode.name needs a [crystal]. Without one, give mode.frequency_mhz and mode.eta.")
-        if name not in self.crystal.mode_names:
-            count = len(self.crystal.ions)
+        # Which names exist depends on the crystal's shape. Here are refused those that no shape has.
+        count, match = len(self.crystal.ions), _MODE_NAME.fullmatch(name)
+        if not match or int(match[2]) > count * len(match[1]) or len(match[1]) > count:
             known = "x1, y1 and z1" if count == 1 else ", ".join(f"{a}1 to {a}{count}" for a in "xyz")
-            raise InputError(f"mode.name: this crystal has no mode {quoted(name)}. Its modes are {known}.")
+            raise InputError(f"mode.name: this crystal has no mode {quoted(name)}. As a chain, its modes are {known}.")
