@@ -107,7 +107,10 @@ def scan_frame(data: Scan | Fit, *, fit: Fit | None = None, sliders: tuple[Float
     if sliders:
         layers["sliders"] = xy(*sliders)
     if fit:
-        layers["curve"], table["model_counts"] = xy(_thin(x), _thin(fit.model_counts)), fit.model_counts
+        layers["curve"] = xy(_thin(fit.detuning_mhz), _thin(fit.model_counts))
+        # The fit leaves out the zeros of a stopped scan.
+        table["model_counts"] = np.full(len(x), np.nan)
+        table["model_counts"][np.isin(x, fit.detuning_mhz)] = fit.model_counts
     return Frame(layers, tight_range(x), linear_range(data.counts), table)
 
 

@@ -44,8 +44,7 @@ def fit_cooling(data: CoolingData, *, target: float = 1.0) -> CoolingFit:
     target, n = checked_number("target", target, 1e-6), data.n
     if len(np.unique(data.time_ms)) < 4:
         raise InputError("The exponential has three unknowns, so it needs data at four different times or more.")
-    if data.n_error is not None and not (data.n_error > 0).all():
-        raise InputError("The error column holds a value that is not above zero. Correct it, or use no error column.")
+    data.check_for_fit()
     first = float(data.time_ms.min())
     t, sigma = data.time_ms - first, np.ones(len(n)) if data.n_error is None else data.n_error
 

@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from coolcore.base.arrays import Flags, Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
+from coolcore.lab.fitting.noise import Noise
 from coolcore.lab.fitting.parameters import (
     OFFSET,
     START_TEMPERATURE_MK,
@@ -22,11 +23,12 @@ from coolcore.lab.fitting.parameters import (
 )
 from coolcore.lab.fitting.search import Problem, best_values
 from coolcore.lab.fitting.uncertainty import correlation_of, covariance_of
+from coolcore.lab.fitting.verdict import judge
 from coolcore.lab.scans import Scan
+from coolcore.lab.scans.zeros import sudden_zeros
 from coolcore.setups.schema import MAX_MHZ, Setup
 
 MAX_POINTS = 200_000
-_UNLIKELY = 1e-3
 _TANGLED = 0.995
 
 
@@ -75,6 +77,7 @@ class Fit(Result):
 
 
 def _check(scan: Scan, unknowns: int) -> None:
+    scan.check_for_fit()
     distinct = len(np.unique(scan.detuning_mhz))
     if distinct <= unknowns:
         raise InputError(f"The scan has {distinct} different detunings, too few to fit {unknowns} unknowns.")
@@ -82,8 +85,6 @@ def _check(scan: Scan, unknowns: int) -> None:
         raise InputError(f"The scan has {len(scan.counts)} points, past the fit's limit of {MAX_POINTS}. Bin it first.")
     if np.ptp(scan.counts) == 0:
         raise InputError("The counts are the same at every detuning, so there is nothing to fit.")
-    if scan.count_error is not None and not (scan.count_error > 0).all():
-        raise InputError("The error column holds a value that is not above zero. Correct it, or use no error column.")
     checked_number("The scan's detuning in MHz", np.abs(scan.detuning_mhz).max(), 0, MAX_MHZ)
 
 
@@ -120,6 +121,46 @@ def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) 
     return doubts
 
 
+def _model_counts(problem: Problem, values: Floats) -> Floats:
+    population = problem.spectrum(values)[0]
+    scale, background = problem.linear(population)
+    return scale * population + background
+
+
+def _search(problem: Problem, noise: Noise, progress: Progress) -> tuple[Floats, Flags]:
+    """The best values, and which points were measured.
+
+    A few zeros from a stopped scan would outweigh all the rest. So the search ignores zeros to which the signal
+    falls abruptly, and takes back those that the curve turns out to explain.
+    """
+    means = noise.means(problem.counts)
+    doubted = sudden_zeros(means)
+    doubted &= (~doubted).sum() > len(problem.varied) + 2
+    problem.sigma = np.where(doubted[noise.index], np.inf, noise.sigma(means[noise.index]))
+    values = best_values(problem, progress)
+    # Weights from the data favour the points that fell low. Those from the model do not.
+    for _ in range(2 if noise.is_shot_noise or doubted.any() else 0):
+        model = _model_counts(problem, values)
+        sigma = noise.sigma(model)
+        pulls = noise.means((problem.counts - model) / sigma) * np.sqrt(noise.repeats)
+        scatter = np.sqrt(np.mean(pulls[~doubted] ** 2))
+        doubted &= np.abs(pulls) > 4 * (scatter if noise.is_unknown else 1)
+        problem.sigma = np.where(doubted[noise.index], np.inf, sigma)
+        values = problem.descend(values, True, progress, Step(0.9, "Weighting the points"))[1]
+    return values, ~doubted[noise.index]
+
+
+def _without_zeros(scan: Scan, measured: Flags) -> Scan:
+    lost = scan.detuning_mhz[~measured]
+    which = f"{len(lost)} zeros from {lost.min():g} to {lost.max():g} MHz are" if len(lost) > 1 else ""
+    warning = (
+        f"The {which or f'zero at {lost[0]:g} MHz is'} left out of the fit: the signal is far above zero there, "
+        "so the scan was probably stopped or the ion lost."
+    )
+    columns = {name: values[measured] for name in scan.columns if (values := getattr(scan, name)) is not None}
+    return replace(scan, **columns, warnings=(*scan.warnings, warning))
+
+
 def fit(
     setup: Setup,
     scan: Scan,
@@ -144,16 +185,11 @@ def fit(
     problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts)
     problem.spectrum(np.array([parameter.start for parameter in varied]))  # a refusal here is the setup's own
 
-    shot_noise = scan.count_error is None and bool((counts >= 0).all() and (counts == counts.round()).all())
-    if scan.count_error is not None:
-        problem.sigma = scan.count_error
-    else:
-        problem.sigma = np.sqrt(np.maximum(counts, 1.0)) if shot_noise else np.full(len(counts), counts.std())
-    values = best_values(problem, progress)
-    # Weights from the data favour the points that fell low. Those from the model do not.
-    for _ in range(2 if shot_noise else 0):
-        problem.sigma = np.sqrt(np.maximum(counts - problem.sigma * problem.residuals(values), 0.5))
-        values = problem.descend(values, True, progress, Step(0.9, "Weighting by shot noise"))[1]
+    values, measured = _search(problem, Noise(scan), progress)
+    if not measured.all():
+        scan, sigma = _without_zeros(scan, measured), problem.sigma[measured]
+        problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts := scan.counts)
+        problem.sigma = sigma
 
     population, model_warnings = problem.spectrum(values, check=True)
     scale, background = problem.linear(population)
@@ -162,30 +198,14 @@ def fit(
             f"No spectrum of this setup resembles the scan, which runs from {scan.detuning_mhz.min():g} to "
             f"{scan.detuning_mhz.max():g} MHz. Check the scanned beam, and the scale and offset of the frequency axis."
         )
-    model, freedom = scale * population + background, len(counts) - len(varied) - 2
-    warnings = [*scan.warnings, *model_warnings]
-    if scan.count_error is None and not shot_noise:
-        problem.sigma = np.full(len(counts), max(np.linalg.norm(counts - model) / freedom**0.5, 1e-12 * counts.std()))
-        warnings.append(
-            "The values are not whole counts and have no errors, so all points weigh the same, and the errors come "
-            "from their scatter. The reduced χ² is then 1 by construction: judge the fit by its residuals."
-        )
+    model, unknowns = scale * population + background, len(varied) + 2
+    verdict = judge(scan, Noise(scan), (counts - model) / problem.sigma, problem.sigma, unknowns)
+    problem.sigma = problem.sigma * verdict.noise_factor**0.5
     residuals = (counts - model) / problem.sigma
-    reduced_chi2 = float(residuals @ residuals / freedom)
+    reduced_chi2 = float(residuals @ residuals / (len(counts) - unknowns))
     covariance, loose = covariance_of(_jacobian(problem, values, population, scale))
-    if stats.chi2.sf(reduced_chi2 * freedom, freedom) < _UNLIKELY:
-        covariance = covariance * reduced_chi2
-        warnings.append(
-            f"The fit is poor: the reduced χ² is {reduced_chi2:.3g}. The errors are widened to match, but the values "
-            "may be wrong. Check the scanned beam, the frequency axis, the temperature and what is held fixed."
-        )
-    elif (
-        np.corrcoef(residuals[1:], residuals[:-1])[0, 1] > 4 / np.sqrt(len(counts)) if residuals.std() > 1e-3 else False
-    ):
-        warnings.append("The fit is poor: neighbouring residuals run together, so the model misses some of the shape.")
-    elif stats.chi2.cdf(reduced_chi2 * freedom, freedom) < _UNLIKELY:
-        warnings.append(f"The reduced χ² is only {reduced_chi2:.3g}: the points scatter less than their errors say.")
-    warnings += _doubts(problem, values, covariance, loose)
+    covariance = covariance * verdict.widening
+    warnings = [*scan.warnings, *model_warnings, *verdict.warnings, *_doubts(problem, values, covariance, loose)]
 
     named = dict(zip(problem.paths, values.tolist(), strict=True))
     errors = [None if free else float(np.sqrt(v)) for free, v in zip(loose, covariance.diagonal(), strict=True)]

@@ -4,8 +4,9 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import quoted
-from coolcore.base.results import Result, result
+from coolcore.base.results import result
 from coolcore.lab.scans.choice import Choice
+from coolcore.lab.scans.measured import Measured
 from coolcore.lab.scans.points import Points, points_of
 from coolcore.lab.scans.reading import Source, read_table
 from coolcore.lab.scans.table import Column, Table
@@ -13,7 +14,7 @@ from coolcore.lab.scans.units import TIME, chosen_unit, header_unit, units_in
 
 
 @result
-class CoolingData(Result):
+class CoolingData(Measured):
     """A measured cooling curve, sorted by time."""
 
     columns = ("time_ms", "n", "n_error")
@@ -25,7 +26,7 @@ class CoolingData(Result):
 
 
 @result
-class RecoolData(Result):
+class RecoolData(Measured):
     """Measured recooling times, sorted by the phonon number at the start."""
 
     columns = ("n0", "recool_time_ms", "recool_time_error_ms")

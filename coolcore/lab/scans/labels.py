@@ -33,6 +33,11 @@ def error_subject(label: str) -> set[str]:
     return {word.removesuffix("s") for word in kept if word not in _FILLER and not is_unit(word)}
 
 
+def is_rate(label: str) -> bool:
+    pattern = r"[km]?cps|\w*rate|[km]?hz|per"
+    return any(re.fullmatch(pattern, word) for word in words(label)) or bool(re.search(r"/ ?[mµμu]?s|s\^?[-⁻]", label))
+
+
 def is_index(label: str) -> bool:
     return re.fullmatch(r"(?i)index|idx|i|#|no\.?|nr\.?|point|row|unnamed: 0", label) is not None
 

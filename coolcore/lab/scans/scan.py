@@ -7,8 +7,10 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted
-from coolcore.base.results import Result, result
+from coolcore.base.results import result
 from coolcore.lab.scans.choice import Choice
+from coolcore.lab.scans.labels import is_rate
+from coolcore.lab.scans.measured import Measured
 from coolcore.lab.scans.points import points_of
 from coolcore.lab.scans.reading import Source, read_table
 from coolcore.lab.scans.table import Table
@@ -21,16 +23,34 @@ _POSSIBLE_SPAN_MHZ = (1e-3, 1e5)
 
 
 @result
-class Scan(Result):
-    """Measured points, sorted by detuning and then counts. Repeated points stay apart."""
+class Scan(Measured):
+    """A fluorescence scan. ``read_scan`` sorts it by detuning and then counts, and keeps repeated points apart.
+
+    Parameters
+    ----------
+    detuning_mhz, counts : array_like
+        The scanned beam's detuning in MHz, and the signal, at each point. They are copied.
+    count_error : array_like, optional
+        One standard error of each count.
+    name : str, default "scan"
+        What results call the scan.
+    is_rate : bool, default False
+        Whether the counts are per unit time, so that their size does not tell their shot noise.
+
+    Examples
+    --------
+    >>> Scan(detuning_mhz=[20, 21, 22], counts=[900, 400, 800]).counts
+    array([900., 400., 800.])
+    """
 
     columns = ("detuning_mhz", "counts", "count_error")
+    unlisted = ("is_rate",)
 
-    name: str
+    name: str = "scan"
     detuning_mhz: Floats
     counts: Floats
     count_error: Floats | None = None
-    """One standard error of each count, if the file gives it."""
+    is_rate: bool = False
 
 
 def _assume_mhz(name: str, values: Floats) -> str:
@@ -81,6 +101,7 @@ def scan_from_table(
         detuning_mhz=detuning_mhz,
         counts=counts,
         count_error=count_error,
+        is_rate=is_rate(points.y.label),
         warnings=tuple(warnings),
     )
 
