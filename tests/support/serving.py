@@ -9,6 +9,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psutil
 from playwright.sync_api import expect, sync_playwright
@@ -27,14 +28,21 @@ class Server:
     log_file: Path
 
     @property
+    def port(self):
+        return urlsplit(self.url).port
+
+    @property
     def log(self):
         return self.log_file.read_text(errors="replace")
 
 
 @contextlib.contextmanager
-def serving(*command, path="", environment=None, cwd=None):
-    """Run a server's command with a free --port added, until the block ends."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+def serving(*command, path="", environment=None, cwd=None, port=0):
+    """Run a server's command with a free --port added, until the block ends, and then kill it.
+
+    Its workspace is a temporary one, never the user's own.
+    """
+    with socket.create_server(("127.0.0.1", port)) as probe:
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log_file = Path(folder) / "server.log"
@@ -44,7 +52,7 @@ def serving(*command, path="", environment=None, cwd=None):
                 stdout=log,
                 stderr=subprocess.STDOUT,
                 cwd=cwd or folder,
-                env=os.environ | (environment or {}),
+                env=os.environ | {"COOLCORE_WORKSPACE": folder} | (environment or {}),
             )
         server = Server(f"http://localhost:{port}/{path}", process, log_file)
         try:
@@ -61,9 +69,9 @@ def serving(*command, path="", environment=None, cwd=None):
 
 
 @contextlib.contextmanager
-def chromium():
+def chromium(*arguments):
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=installed_browser())
+        yield playwright.chromium.launch(executable_path=installed_browser(), args=arguments)
 
 
 class Visitor:

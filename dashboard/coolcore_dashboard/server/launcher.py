@@ -1,8 +1,7 @@
 """``coolcore-dashboard``: serve the dashboard, for one person or for a room."""
 
 import contextlib
-import ipaddress
-import socket
+import logging
 import sys
 import webbrowser
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,15 +16,10 @@ if TYPE_CHECKING:
     from coolcore_dashboard.compute.limits import Limits
 
 LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
+_ICON = "static/extensions/panel/images/favicon.ico"
+"""Bokeh serves it at the root only, not under a prefix."""
 _MESSAGE_BYTES = 5_000_000
 """Uploads come in pieces that are smaller than this."""
-
-
-def _own_addresses() -> list[str]:
-    import psutil
-
-    found = [each.address for card in psutil.net_if_addrs().values() for each in card if each.family == socket.AF_INET]
-    return [address for address in found if not ipaddress.ip_address(address).is_loopback]
 
 
 def _greet(setup: "Setup", limits: "Limits") -> Any:
@@ -53,34 +47,33 @@ def serve(
         str | None, typer.Option(help=f"Listen here. [default: {LOOPBACK}; every address with --classroom]")
     ] = None,
     host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Another name by which visitors reach this computer.")
+        list[str] | None,
+        typer.Option(metavar="NAME[:PORT]", help="Another name by which visitors reach this computer, or its proxy."),
     ] = None,
+    prefix: Annotated[str, typer.Option(metavar="PATH", help="Serve under this path, such as /cooling.")] = "",
 ) -> None:
     """Serve the coolcore dashboard."""
     from coolcore.setups.files import load_setup
+    from coolcore_dashboard.server.access import Access, Alive, restrict, url_prefix
     from coolcore_dashboard.state.inputs import check_solvable
 
     loaded = check_solvable(load_setup(setup))
-    address = address or (EVERYWHERE if classroom else LOOPBACK)
-    try:
-        with socket.create_server(
-            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
-        ) as probe:
-            port = probe.getsockname()[1]
-    except OSError as error:
-        raise InputError(f"Cannot listen on {address}, port {port}: {error.strerror}. Try another --port.") from None
-    shown = [LOOPBACK, *_own_addresses()] if address == EVERYWHERE else [f"[{address}]" if ":" in address else address]
-    names = [*shown, "localhost", socket.gethostname().lower(), *(host or ())]
+    prefix = url_prefix(prefix)
+    access = Access.checked(address or (EVERYWHERE if classroom else LOOPBACK), port, host or ())
 
     import panel as pn
+    from tornado.web import RedirectHandler
 
     from coolcore_dashboard.server.app import warm_up
 
+    logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)  # its warning of the "*" below would be untrue
     server = pn.serve(
         {"/": lambda: _greet(loaded, CLASSROOM if classroom else ALONE)},
-        address=address,
-        port=port,
-        websocket_origin=[f"{name}:{port}" for name in names],
+        address=access.address,
+        port=access.port,
+        prefix=prefix,
+        extra_patterns=[("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})],
+        websocket_origin="*",  # restrict() checks it. Bokeh's own check knows neither IPv6 nor "the same as Host".
         title="coolcore",
         location=False,
         show=False,
@@ -90,11 +83,13 @@ def serve(
         check_unused_sessions_milliseconds=2000,
         unused_session_lifetime_milliseconds=15_000,
     )
+    restrict(server._tornado, access)
     warm_up(loaded)
     server.start()
-    print(f"coolcore is at {', '.join(f'http://{name}:{port}/' for name in shown)} (Ctrl+C stops it)", flush=True)
+    urls = access.urls(prefix)
+    print(f"coolcore is at {', '.join(urls)} (Ctrl+C stops it)", flush=True)
     if browser:
-        server.io_loop.run_in_executor(None, webbrowser.open, f"http://{shown[0]}:{port}/")
+        server.io_loop.run_in_executor(None, webbrowser.open, urls[0])
     with contextlib.suppress(KeyboardInterrupt):
         server.io_loop.start()
 

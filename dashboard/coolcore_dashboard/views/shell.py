@@ -16,8 +16,11 @@ pn.extension("mathjax", respect_explicit_sizing=True)
 settings.perform_document_validation.set_value(False)  # it would walk every model again for each visitor
 
 # The widgets' script and style sheet go into the page once, not into each of its fifty widgets.
+_HTML, _RECONNECT = (
+    resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("shell.html", "reconnect.js")
+)
 _TEMPLATE = jinja2.Environment().from_string(
-    resources.files(__package__).joinpath("shell.html").read_text("utf-8"), {"script": SCRIPT, "look": json.dumps(LOOK)}
+    _HTML, {"script": SCRIPT, "look": json.dumps(LOOK), "reconnect": _RECONNECT}
 )
 
 
@@ -27,6 +30,7 @@ class _Page(pn.Template):
 
 
 def shell(header: Any, sidebar: Any, main: Any) -> Any:
-    pn.state.curdoc.js_on_event("connection_lost", CustomJS(code='document.getElementById("lost").hidden = false'))
+    pn.state.curdoc.config.reconnect_session = False  # reconnect.js says why
+    pn.state.curdoc.js_on_event("connection_lost", CustomJS(code="reconnect()"))
     items = {"header": header, "sidebar": pn.panel(sidebar), "main": main}
     return _Page(_TEMPLATE, items=items, design=Design, theme=DefaultTheme)  # the bare design restyles nothing
