@@ -25,6 +25,7 @@ from .lab.scans.cooling import read_cooling_data as read_cooling_data
 from .lab.scans.scan import Scan as Scan
 from .lab.scans.scan import example_scan as example_scan
 from .lab.scans.scan import read_scan as read_scan
+from .lab.series.files import fit_scans as fit_scans
 from .lab.sweeps import sweep as sweep
 from .lab.tuning.optimiser import optimize as optimize
 from .lab.tuning.schedule import schedule as schedule

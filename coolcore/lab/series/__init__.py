@@ -1,0 +1,1 @@
+"""Many scans, fitted one after another to show a drift. ``docs/at-the-experiment.md`` gives the rules."""
