@@ -18,6 +18,7 @@ from .cooling.rate import cooling_rate as cooling_rate
 from .cooling.sampled_spectrum import sampled_spectrum as sampled_spectrum
 from .cooling.spectrum import spectrum as spectrum
 from .cooling.temperature_scan import rates_against_temperature as rates_against_temperature
+from .lab.beam_table import beams as beams
 from .lab.fitting.decay_fit import fit_cooling as fit_cooling
 from .lab.fitting.prediction import predict as predict
 from .lab.fitting.scan_fit import fit as fit

@@ -60,6 +60,13 @@ def test_it_beats_a_fixed_setting_that_no_scan_improves_on(setup, found):
     assert found.fixed_n[150] == pytest.approx(follow(fixed, 2000, found.time_ms[150]), rel=5e-3)
 
 
+def test_each_stage_that_sits_on_a_bound_is_warned_of(setup):
+    narrow = schedule(setup, {PATH: (15, 22)}, stages=2, n0=300, threads=1)
+    on_bound = [f"Stage {number}" for number, value in enumerate(narrow.values[PATH], start=1) if value in (15, 22)]
+    warned = [text[:7] for text in narrow.warnings if text.startswith("Stage") and f"at a bound of {PATH}" in text]
+    assert warned == on_bound != []
+
+
 def test_doppler_cooling_catches_an_ion_that_eit_cannot(command_json, tmp_path):
     file = tmp_path / "stages.csv"
     arguments = "--vary 493.detuning_mhz=-20:40 --stages 2 --n0 8000 --target 1.2 --max-steady-n 0.7"

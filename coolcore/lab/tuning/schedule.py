@@ -178,11 +178,13 @@ def _report(space: Space, plan: Plan, fixed: Trial, whole: Stage, warnings: list
 
     for number, setup, stage, duration in zip(itertools.count(1), setups, stages, durations):
         warnings += _stage_warnings(f"Stage {number}", setup, stage, duration)
+        warnings += space.bound_warnings(plan[number - 1][0], f"Stage {number}")
     warnings += [f"Stage {len(plan)}: {text}" for text in cooling_rate(setups[-1], [0.0]).warnings]
     if fixed_ms is None:
         warnings.append("No fixed setting was found that does the same. The one shown is the nearest miss.")
     else:
         warnings += _stage_warnings("The fixed setting", fixed_setup, whole, fixed_ms)
+        warnings += space.bound_warnings(fixed.point, "The fixed setting")
         if fixed_ms < 1.01 * total:
             warnings.append("Within these bounds a schedule gains under 1 % on the best fixed setting.")
     values = [space.values(point) for point, _ in plan]

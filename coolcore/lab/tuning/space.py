@@ -102,6 +102,6 @@ class Space:
     def describe(self, point: Floats) -> str:
         return ", ".join(f"{path} = {value:.5g}" for path, value in self.values(point).items())
 
-    def bound_warnings(self, point: Floats) -> list[str]:
+    def bound_warnings(self, point: Floats, subject: str = "The optimum") -> list[str]:
         held = [path for path, share in zip(self.paths, point, strict=True) if not 1e-4 < share < 1 - 1e-4]
-        return [f"The optimum is at a bound of {', '.join(held)}: wider bounds may do better."] if held else []
+        return [f"{subject} is at a bound of {', '.join(held)}: wider bounds may do better."] if held else []
