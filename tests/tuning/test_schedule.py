@@ -61,8 +61,8 @@ def test_it_beats_a_fixed_setting_that_no_scan_improves_on(setup, found):
 
 
 def test_each_stage_that_sits_on_a_bound_is_warned_of(setup):
-    narrow = schedule(setup, {PATH: (15, 22)}, stages=2, n0=300, threads=1)
-    on_bound = [f"Stage {number}" for number, value in enumerate(narrow.values[PATH], start=1) if value in (15, 22)]
+    narrow = schedule(setup, {PATH: (15, 17.5)}, stages=2, n0=300, threads=1)
+    on_bound = [f"Stage {number}" for number, value in enumerate(narrow.values[PATH], start=1) if value in (15, 17.5)]
     warned = [text[:7] for text in narrow.warnings if text.startswith("Stage") and f"at a bound of {PATH}" in text]
     assert warned == on_bound != []
 
