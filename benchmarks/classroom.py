@@ -16,8 +16,7 @@ from urllib.parse import parse_qsl
 import numpy as np
 from bokeh.client import pull_session
 from bokeh.document.events import MessageSentEvent
-from bokeh.events import DocumentReady
-from panel.models.esm import DataEvent
+from bokeh.events import ButtonClick, DocumentReady
 from tornado.ioloop import IOLoop
 
 import coolcore
@@ -28,19 +27,6 @@ CLIENTS, SECONDS, VISITS = 30, 120, 300
 PATH = "650.detuning_mhz"
 COMMAND = (*LAUNCHER, "--classroom", "--address", "127.0.0.1")
 ENVIRONMENT = {"NUMBA_THREADING_LAYER": "workqueue"}
-
-
-class _Click(DataEvent):
-    """What a browser sends for a button. Panel's own class can be received, but not sent."""
-
-    event_name = "sent_click"
-
-    def to_serializable(self, serializer):
-        return {
-            "type": "event",
-            "name": DataEvent.event_name,
-            "values": serializer.encode({"model": self.model, "data": self.data}),
-        }
 
 
 def send(session, event):
@@ -71,11 +57,6 @@ def move(session, dial, link, value):
     return time.perf_counter() - start
 
 
-def click(session, name):
-    button = next(model for model in session.document.models if getattr(getattr(model, "data", 0), "name", 0) == name)
-    send(session, _Click(button, {"click": True}))
-
-
 def student(url, index, ready):
     """Each has an n0 of their own, and moves to values that nobody has seen."""
     rng, times = random.Random(index), []
@@ -88,7 +69,7 @@ def student(url, index, ready):
             job = widget(session, "Draw the map", "disabled")
         while time.monotonic() < end:
             if index == 0 and job.label != "Cancel":
-                click(session, "Draw the map")
+                send(session, ButtonClick(job))
             time.sleep(rng.uniform(2, 4))
             value = round(rng.uniform(23, 25), 6)
             times.append(move(session, dial, link, value))

@@ -47,6 +47,12 @@ def test_dragging_clicking_pinning_and_reloading(visitor, ba):
     check_plots(visitor, with_values(ba, {"650.detuning_mhz": last}))
     assert visitor.filled("rate.pinned")["x"] == before["x"]
 
+    visitor.button("Undo").click()  # the whole drag is one step
+    expect(visitor.field("Beam 650 Detuning")).to_have_value("23.94")
+    expect(visitor.button("Undo")).to_be_disabled()
+    visitor.button("Redo").click()
+    expect(visitor.field("Beam 650 Detuning")).to_have_value(f"{last:g}")
+
     page.mouse.click(*visitor.point_at("spectrum", 24.5))
     expect(visitor.field("Beam 493 Detuning")).to_have_value(re.compile(r"^24\.[3-7]"))
     page.mouse.click(*visitor.point_at("rate", 400))
@@ -73,19 +79,26 @@ def test_the_n_axes_move_together(visitor):
     assert len(set(after)) == 1 and after[0] > 5 * before[0]
 
 
-def test_refusals_leave_the_controls_usable_and_no_stale_plot(visitor, ba):
+def test_refusals_name_the_control_and_keep_the_last_good_setup_in_view(visitor, ba):
     visitor.open().type("Beam 493 Intensity", -1)
-    visitor.says("493.intensity_mw_mm2 must not be negative")
+    visitor.says("Intensity of beam 493 must not be negative")
     expect(visitor.field("Beam 493 Intensity")).to_have_value("0.784")
     expect(visitor.page.get_by_role("slider", name="Beam 493 Intensity")).to_have_attribute("min", "0")
     visitor.type("Field B", "lots")
     visitor.says("must be a finite number, not 'lots'")
 
-    visitor.type("Crystal Trap x", 0.5)
-    visitor.says("would go zigzag")
-    assert [visitor.data(curve)["x"] for curve in CURVES] == [[]] * 4
-    visitor.type("Crystal Trap x", 2.72)
-    check_plots(visitor, ba)
+    visitor.type("Mode Start n₀", 200)
+    visitor.settles_on("n0=200.0")
+    visitor.type("Crystal Trap z", 1e-6)  # so weak that η is enormous
+    for _ in ("now", "after a reload"):
+        visitor.says("those of the last setup that had an answer")
+        check_plots(visitor, ba, 200)
+        expect(visitor.button("Report")).to_be_disabled()
+        visitor.page.wait_for_url(re.compile("good="))
+        visitor.page.reload()
+    visitor.button("go back to it").click()
+    expect(visitor.field("Crystal Trap z")).to_have_value("1")
+    expect(visitor.button("Report")).to_be_enabled()
 
     visitor.type("Field B", 0)
     visitor.says("The ion goes dark")
@@ -93,12 +106,24 @@ def test_refusals_leave_the_controls_usable_and_no_stale_plot(visitor, ba):
     expect(visitor.figure("Recooling time")).to_have_text("never")
 
 
-def test_a_refusal_is_seen_from_the_foot_of_the_page(visitor):
+def test_the_headline_the_tabs_and_a_refusal_are_seen_from_the_foot_of_the_page(visitor):
     page = visitor.open("?preset=ybby&tab=Crystal").page
     visitor.button("Cool all modes").scroll_into_view_if_needed()
-    expect(visitor.figure("η")).not_to_be_in_viewport()
-    visitor.type("Crystal Trap z", 2.5)
-    expect(page.get_by_text("would go zigzag")).to_be_in_viewport()
+    expect(page.get_by_role("heading", name="Cooling band")).not_to_be_in_viewport()
+    visitor.type("Crystal Trap z", -1)
+    for each in (visitor.figure("η"), page.get_by_role("tablist"), page.get_by_text("Trap z must not be negative")):
+        expect(each).to_be_in_viewport()
+
+
+def test_a_phone_shows_a_whole_plot_and_a_slider_together(visitor):
+    visitor.page.set_viewport_size({"width": 390, "height": 760})
+    page = visitor.open("?493.intensity_mw_mm2=0.25851431").page
+    slider, plot = page.get_by_role("slider", name="Beam 493 Intensity"), page.locator(".bk-Plot").first
+    slider.scroll_into_view_if_needed()
+    for each in (slider, plot, visitor.button("Report"), page.get_by_role("tab", name="Learn")):
+        expect(each).to_be_in_viewport(ratio=0.95)
+    assert plot.bounding_box()["width"] > 350
+    expect(visitor.field("Beam 493 Intensity")).to_have_value("0.2585")
 
 
 def test_presets_by_keyboard_and_two_visitors_apart(new_visitor):
@@ -109,7 +134,10 @@ def test_presets_by_keyboard_and_two_visitors_apart(new_visitor):
     expect(first.figure("Capture range")).to_have_text("362")
     first.page.get_by_role("slider", name="Beam 397 pi Detuning").press("ArrowRight")
     expect(first.field("Beam 397 pi Detuning")).to_have_value("65.88")
+    expect(first.page.get_by_label("Preset").locator(":checked")).to_have_text("ca-zeeman-eit, edited")
     first.button("Undo").click()
+    expect(first.field("Beam 397 pi Detuning")).to_have_value("65.868")
+    first.page.keyboard.press("Control+z")
     expect(first.figure("Capture range")).to_have_text("3086")
     check_plots(second, coolcore.load_setup("doppler"), 50)
 

@@ -35,6 +35,16 @@ def test_upload_fit_apply_and_open_the_link_in_a_new_tab(new_visitor):
     visitor.button("Copied").wait_for()
     other = new_visitor().open(visitor.page.evaluate("navigator.clipboard.readText()"))
     assert other.download(other.button("Save setup")) == visitor.download(visitor.button("Save setup"))
+    visitor.type("Field B", 5)  # which outdates the fit
+    visitor.says("Outdated")
+    report = visitor.download(visitor.button("Report"))
+    assert "<h1>Edited from: Ba-Yb crystal" in report and "reduced χ² = 0.79" in report and "scan.data" in report
+    assert re.search(
+        r"Detuning of beam 650 \(MHz\)</td><td>23.94</td><td>23\.\d+</td><td>the fit to &lt;u&gt;scan", report
+    )
+    assert "<td>B (G)</td><td>5.27</td><td>5</td><td>set by hand</td>" in report
+
+    visitor.button("Undo").click()
     visitor.button("Undo").click()
     expect(visitor.figure("Capture range")).to_have_text("3086")
     expect(other.figure("Capture range")).not_to_have_text("3086")
@@ -93,13 +103,13 @@ def test_the_analytic_and_quantum_tabs(visitor):
 
 def test_the_map_the_optimiser_and_a_schedule(visitor):
     page = visitor.open("?preset=lambda-near&tab=Optimise&n0=10").page
-    page.get_by_label("Grid").select_option("17")
+    page.get_by_label("Grid").select_option("17 × 17")
     visitor.run("Draw the map")
     assert len(visitor.filled("map.cells")["left"]) == 17**2
     page.mouse.click(*visitor.point_at("map", 45, 30))
     expect(visitor.field("Beam 1 Detuning")).to_have_value(re.compile(r"^4[45]"))
     expect(visitor.field("Beam 2 Detuning")).to_have_value(re.compile(r"^(29|30)"))
-    visitor.button("Undo apply").click()
+    visitor.button("Undo").click()
     expect(visitor.field("Beam 1 Detuning")).to_have_value("40")
 
     for label in ("1 detuning", "2 detuning", "2 Rabi frequency"):
@@ -108,8 +118,14 @@ def test_the_map_the_optimiser_and_a_schedule(visitor):
     visitor.run("Optimise")
     visitor.button("Apply").click()
     expect(visitor.figure("Recooling time")).not_to_have_text(before)
+    visitor.type("Optimise Stages", 9)
+    visitor.says("Stages = 9 is past the limit of 5")
     visitor.type("Optimise Schedule from n", 500)
-    visitor.run("Plan a schedule")
+    visitor.button("Plan a schedule").click()
+    visitor.button("Cancel").wait_for()
+    page.get_by_label("Preset").select_option("doppler")
+    visitor.says("'Plan a schedule' is still running")
+    visitor.button("Plan a schedule").wait_for()
     assert "stage,start_ms,duration_ms,1.rabi_mhz" in visitor.download(visitor.button("Sequencer table"))
 
 

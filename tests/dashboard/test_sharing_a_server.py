@@ -5,9 +5,12 @@ import queue
 from types import SimpleNamespace
 
 import numpy as np
+import panel as pn
 import psutil
 import pytest
 from bokeh.client import pull_session
+from bokeh.document import Document
+from bokeh.protocol.messages.patch_doc import patch_doc
 
 import coolcore
 import coolcore_dashboard.views.page  # noqa: F401 (a client must know the page's models)
@@ -15,7 +18,7 @@ from coolcore.base import cache
 from coolcore_dashboard.compute.jobs import Job, JobQueue
 from coolcore_dashboard.compute.limits import Limits
 from coolcore_dashboard.compute.readout import Readout
-from coolcore_dashboard.server.guard import Allowance
+from coolcore_dashboard.server.guard import Allowance, guard
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.views.widgets.buttons import Upload
 
@@ -115,6 +118,18 @@ def test_a_client_can_move_a_slider_but_set_nothing_else(server):
             assert again.document.get_model_by_id(dial.id).value == 4
             assert again.document.get_model_by_id(dial.id).label == "B"
             assert again.document.get_model_by_id(box.id).stylesheets != ["secret.css"]
+
+
+def test_the_guard_lets_stock_widgets_work_and_names_what_it_drops(caplog):
+    box, tabs, radio = pn.widgets.Checkbox(), pn.Tabs("a", "b"), pn.widgets.RadioButtonGroup(options=["a", "b"])
+    document = Document()
+    document.add_root(root := pn.Column(box, tabs, radio).get_root(document))
+    guard(document)
+    changes = [*zip(root.children, ["active"] * 3, [True, 1, 1], strict=True), (root, "css_classes", ["odd"])]
+    events = [{"kind": "ModelChanged", "model": model.ref, "attr": attr, "new": new} for model, attr, new in changes]
+    patch_doc({}, {}, {"events": events}).apply_to_document(document)
+    assert (box.value, tabs.active, radio.value, root.css_classes) == (True, 1, "b", [])
+    assert "'css_classes' was dropped" in caplog.text
 
 
 def test_the_launcher_listens_on_loopback_only(server):

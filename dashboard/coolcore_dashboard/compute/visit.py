@@ -26,7 +26,7 @@ class Visit:
     def close(self, session_context: object) -> None:
         self._document = None
 
-    def later(self, callback: Callable[[], object]) -> None:
+    def later(self, callback: Callable[[], object], seconds: float = 0) -> None:
         """Run this on the server's loop, with the page's changes sent as one batch. Safe from any thread."""
         document = self._document
 
@@ -42,4 +42,7 @@ class Visit:
 
         # The page may be torn down between the check and the call.
         with contextlib.suppress(AttributeError, RuntimeError):
-            document.add_next_tick_callback(run)
+            if seconds:
+                document.add_timeout_callback(run, round(1e3 * seconds))
+            else:
+                document.add_next_tick_callback(run)

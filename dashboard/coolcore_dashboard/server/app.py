@@ -19,6 +19,7 @@ from coolcore_dashboard.lessons.lesson import lesson_from_query
 from coolcore_dashboard.server.guard import guard
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.state.provenance import Provenance
 from coolcore_dashboard.state.session import TABS, State
 from coolcore_dashboard.views.headline import tiles
 from coolcore_dashboard.views.page import Dashboard
@@ -35,6 +36,7 @@ def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> St
     state = State(inputs=inputs)
     try:
         if lesson := lesson_from_query(query):
+            state.provenance = Provenance(f"the lesson '{lesson.title}'", lesson.start().setup)
             under_way = "preset" in query or "setup" in query
             state.param.update(
                 lesson=lesson, tab="Learn", inputs=lesson.within(inputs) if under_way else lesson.start()
@@ -42,7 +44,7 @@ def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> St
     except InputError as error:
         problems.append(str(error))
     try:
-        state.pinned = links.pin_from_query(query)
+        state.pinned, state.last_good = (links.inputs_within(query, key) for key in ("pin", "good"))
     except InputError as error:
         problems.append(str(error))
     if (tab := query.get("tab", state.tab)) in TABS:

@@ -7,7 +7,7 @@ from typing import Any
 from coolcore.base.errors import checked_number
 from coolcore.model.internal import internal_model
 from coolcore.model.motion import all_modes, selected_mode
-from coolcore.setups.paths import with_values
+from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 
 DEFAULT_PRESET = "ba-experiment"
@@ -26,12 +26,20 @@ class Inputs:
     """Of the spectrum."""
     beam: int = 0
     """The one that the spectrum scans."""
+    switched_off: tuple[tuple[str, float], ...] = ()
+    """The path of each strength that was switched to zero, and the value that it gets back."""
+
+    def with_setup(self, setup: Setup) -> "Inputs":
+        """With another setup, in which the spectrum scans the beam of the same name if there is one."""
+        names, scanned = [beam.name for beam in setup.beams], self.setup.beams[self.beam].name
+        beam = names.index(scanned) if scanned in names else self.beam if self.beam < len(names) else 0
+        return replace(self, setup=setup, beam=beam)
 
     def changed(self, values: Mapping[str, Any]) -> "Inputs":
         """With new values by parameter path, or for ``n0`` and ``temperature_mk``."""
         own = {key: checked_number(key, values[key], 0, high) for key, high in _OWN_LIMITS.items() if key in values}
         paths = {path: value for path, value in values.items() if path not in own}
-        return replace(self, setup=with_values(self.setup, paths) if paths else self.setup, **own)  # type: ignore[arg-type]
+        return replace(self, setup=with_tuned(self.setup, paths) if paths else self.setup, **own)  # type: ignore[arg-type]
 
 
 def check_solvable(setup: Setup) -> Setup:

@@ -8,27 +8,22 @@ from coolcore.base.rounding import round_up
 from coolcore.cooling.spectrum import scan_range
 from coolcore.setups.paths import get_number, tunable_values
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state.inputs import MAX_N0, Inputs
+from coolcore_dashboard.state.controls import (
+    BeamControls,
+    Conditions,
+    Quantity,
+    SharedValue,
+    SidebandControls,
+    TrapControls,
+    value_at,
+)
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.state.labels import label_of, place_of
 
-# label, unit, explanation, and the least top of the slider
-_KINDS = {
-    "gauss": ("B", "G", "The magnetic field. It splits the Zeeman states, and so moves the dark resonances apart.", 10),
-    "detuning_mhz": ("Detuning", "MHz", "Laser minus atom, from the centres of the two levels. Positive is blue.", 1),
-    "intensity_mw_mm2": ("Intensity", "mW/mm²", "At the ion. More light moves the bright resonance further out.", 1),
-    "rabi_mhz": ("Rabi frequency", "MHz", "Ω/2π, before the polarisation and Clebsch-Gordan factors.", 1),
-    "linewidth_khz": ("Linewidth", "kHz", "The laser's Lorentzian full width. It fills in the dips.", 500),
-    "polarization_deg": (
-        "Polarisation",
-        "°",
-        "The angle from the field's direction. Across the field, 0 is π light.",
-        0,
-    ),
-    "ellipticity_deg": ("Ellipticity", "°", "0 is linear. Along the field, +45 is σ⁺ and −45 is σ⁻.", 0),
-    "trap_mhz": ("Trap", "MHz", "The frequency of one trap ion alone. The chain lies along z.", 1),
-    "frequency_mhz": ("Frequency", "MHz", "The mode's frequency.", 1),
-    "eta": ("η", "", "This beam's signed Lamb-Dicke parameter.", 0.1),
-    "heating_per_s": ("Trap heating", "quanta/s", "The trap's own heating of the mode. It raises the floor.", 2000),
-}
+_GROUPS = {"field": "Field", "crystal": "Crystal", "mode": "Mode"}
+_ETA = Quantity("η", "", "This beam's signed Lamb-Dicke parameter.", reach=0.1)
+_ABOVE_ZERO = ("x_mhz", "y_mhz", "z_mhz", "rf_mhz", "frequency_mhz", "waist_um")
+_SIDEBAND_REACH_MHZ = 50
 
 
 @dataclass(frozen=True)
@@ -42,11 +37,14 @@ class Knob:
     low: float
     high: float
     log: bool = False
+    slider: bool = True
 
     @property
     def step(self) -> float:
         step = 10.0 ** math.floor(math.log10((self.high - self.low) / 500))
-        return min(step, 0.01) if self.paths[0].endswith("detuning_mhz") else step  # a dip is 1 MHz wide
+        return (
+            min(step, 0.01) if self.paths[0].endswith(("detuning_mhz", "offset_mhz")) else step
+        )  # a dip is 1 MHz wide
 
     @property
     def name(self) -> str:
@@ -55,48 +53,50 @@ class Knob:
         return self.label if beam == self.group else f"{beam} {self.label.lower().replace('rabi', 'Rabi')}"
 
     def value(self, inputs: Inputs) -> float:
-        path = self.paths[0]
-        return getattr(inputs, path) if path in ("n0", "temperature_mk") else get_number(inputs.setup, path)
+        return value_at(inputs, self.paths[0])
 
 
-START = Knob(("n0",), "Mode", "Start n₀", "quanta", "How hot the mode starts, as a coherent state.", 1, MAX_N0, True)
-TEMPERATURE = Knob(
-    ("temperature_mk",),
-    "Spectrum",
-    "Temperature",
-    "mK",
-    "Of every mode, for the spectrum only. Motion fills in the dips.",
-    0,
-    5,
-)
+def condition_knob(key: str, group: str) -> Knob:
+    """The slider of one of the ``Conditions``."""
+    declared = Conditions.param[key]
+    low, high = declared.softbounds
+    return Knob((key,), group, declared.label, declared.unit, declared.doc, low, high, declared.log)
+
+
+START = condition_knob("n0", "Mode")
+TEMPERATURE = condition_knob("temperature_mk", "Spectrum")
+_RF = TrapControls.param.rf_mhz
+NO_RF = Knob(("crystal.rf_mhz",), "Crystal", _RF.label, _RF.unit, _RF.doc, 0, _RF.reach, slider=False)
+"""An empty box, for a crystal that has no rf drive yet."""
 
 
 def knob_for(setup: Setup, path: str) -> Knob:
-    if path in ("n0", "temperature_mk"):
-        return START if path == "n0" else TEMPERATURE
-    value, (owner, _, key) = get_number(setup, path), path.rpartition(".")
-    group, suffix = {"field": "Field", "mode": "Mode"}.get(owner, f"Beam {owner}"), ""
-    if owner == "crystal.trap_mhz":
-        group, key, suffix = "Crystal", "trap_mhz", f" {key}"
-    elif owner == "mode.eta":
-        group, key, suffix = "Mode", "eta", f" of {setup.beams[int(key)].name}"
-    label, unit, explanation, least = _KINDS.get(key, (path, "", "A value of the setup file.", 1))
-    low, high = 0.0, round_up(max(2.5 * abs(value), least))
-    if key == "detuning_mhz":
-        low, high = _detuning_range(setup, setup.beam_index(owner))
-    elif key.endswith("_deg"):
-        low, high = (-45.0, 45.0) if key == "ellipticity_deg" else (-90.0, 90.0)
-    elif key in ("trap_mhz", "frequency_mhz"):
+    """The slider of the number at a path, with a range that suits its value."""
+    if path != "name" and path in Conditions.param:
+        return TEMPERATURE if path == "temperature_mk" else condition_knob(path, "Mode")
+    value, place = get_number(setup, path), place_of(path, setup)
+    declared = place.declared if place else _ETA if path.startswith("mode.eta.") else SharedValue.param.value
+    group, label = _GROUPS.get(path.partition(".")[0], "Setup"), declared.label if place else label_of(path, setup)
+    if place and place.kind in (BeamControls, SidebandControls):
+        group = f"Beam {setup.beams[place.indices[0]].name}"
+    if place and place.kind is SidebandControls:
+        label = f"Sideband {place.indices[1] + 1} {label.lower()}"
+    low, high = declared.softbounds or (0.0, round_up(max(2.5 * abs(value), declared.reach)))
+    if place and place.key == "detuning_mhz":
+        low, high = _detuning_range(setup, place.indices[0])
+    elif place and place.key == "offset_mhz":
+        low, high = round(value) - _SIDEBAND_REACH_MHZ, round(value) + _SIDEBAND_REACH_MHZ
+    elif place and place.key in _ABOVE_ZERO:
         low = high / 50
-    elif key == "eta":
+    elif declared is _ETA or (place and place.key.startswith("micromotion")) or value < low == 0:
         low = -high
-    return Knob((path,), group, label + suffix, unit, explanation, low, high)
+    return Knob((path,), group, label, declared.unit, declared.doc, float(low), float(high))
 
 
 def _detuning_range(setup: Setup, beam: int) -> tuple[float, float]:
     try:
         return scan_range(setup, beam)
-    except InputError:  # no static frame: the sliders are the way out of that
+    except InputError:  # the setup has no answer, and the sliders are the way out of that
         return setup.beams[beam].detuning_mhz - 25, setup.beams[beam].detuning_mhz + 25
 
 

@@ -1,26 +1,39 @@
 """A visitor's work as the query of a link, and back.
 
 ``preset=NAME`` and then ``PATH=VALUE`` for each difference from it or, for a setup that no preset
-leads to, ``setup=`` with its packed TOML. ``n0``, ``temperature_mk``, ``beam``, ``tab``, ``lesson`` and
-``pin`` hold the rest. Nothing in a link is ever taken as a file's name.
+leads to, ``setup=`` with its packed TOML. ``n0``, ``temperature_mk``, ``beam``, ``tab``, ``lesson``, ``pin``,
+``off`` (what is switched off) and, beside a setup with no answer, ``good`` (the last that had one) hold the rest.
+Nothing in a link is ever taken as a file's name.
 """
 
 import base64
-import functools
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from urllib.parse import parse_qsl, urlencode
 
 from coolcore.base.errors import InputError, quoted
-from coolcore.setups.files import load_preset, presets, setup_from_toml, setup_to_toml
+from coolcore.setups.files import load_preset, setup_from_toml, setup_to_toml
 from coolcore.setups.paths import tunable_values, with_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.inputs import DEFAULT_PRESET, Inputs
+from coolcore_dashboard.state.provenance import preset_titled
 
 MAX_UNPACKED_BYTES = 50_000
 _MOST_VALUES = 200
-_NOT_PATHS = ("preset", "setup", "beam", "tab", "lesson", "lesson_file", "pin", "theme", "bokeh-session-id")
+_NOT_PATHS = (
+    "preset",
+    "setup",
+    "beam",
+    "tab",
+    "lesson",
+    "lesson_file",
+    "pin",
+    "good",
+    "off",
+    "theme",
+    "bokeh-session-id",
+)
 
 
 def pack(text: str) -> str:
@@ -42,27 +55,17 @@ def _values(setup: Setup) -> dict[str, float | str]:
     return {**tunable_values(setup), **({"mode.name": setup.mode.name} if setup.mode.name else {})}
 
 
-@functools.cache
-def _presets_by_title() -> dict[str | None, tuple[str, Setup]]:
-    return {(setup := load_preset(name)).title: (name, setup) for name in presets()}
-
-
 def _differences(setup: Setup) -> tuple[str, dict[str, float | str]] | None:
     """The preset that the sliders alone turn into this setup, and the values that do it."""
-    if setup.title not in _presets_by_title():
+    if not (found := preset_titled(setup.title)):
         return None
-    name, preset = _presets_by_title()[setup.title]
+    name, preset = found
     before = _values(preset)
     changes = {path: value for path, value in _values(setup).items() if before.get(path) != value}
     try:
         return (name, changes) if with_values(preset, changes) == setup else None
     except InputError:
         return None
-
-
-def nearest_preset(setup: Setup) -> str | None:
-    found = _differences(setup)
-    return found[0] if found else None
 
 
 def to_query(inputs: Inputs, pinned: Inputs | None = None, **more: str) -> str:
@@ -72,6 +75,8 @@ def to_query(inputs: Inputs, pinned: Inputs | None = None, **more: str) -> str:
     query |= {key: value for key in ("n0", "temperature_mk") if (value := getattr(inputs, key)) != getattr(usual, key)}
     if inputs.beam:
         query["beam"] = inputs.setup.beams[inputs.beam].name
+    if inputs.switched_off:
+        query["off"] = pack(urlencode(inputs.switched_off))
     if pinned:
         query["pin"] = pack(to_query(pinned))
     return urlencode(query | more)
@@ -111,8 +116,14 @@ def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple
         inputs = replace(inputs, beam=inputs.setup.beam_index(query.get("beam")))
     except InputError as error:
         problems.append(str(error))
+    try:
+        off = parse_qsl(unpack(query["off"]))[:_MOST_VALUES] if "off" in query else []
+        inputs = replace(inputs, switched_off=tuple((path, float(value)) for path, value in off))
+    except ValueError:
+        problems.append("The strengths of the beams that are switched off are damaged.")
     return inputs, list(dict.fromkeys(problems))
 
 
-def pin_from_query(query: Mapping[str, str]) -> Inputs | None:
-    return from_query(dict(parse_qsl(unpack(query["pin"]))))[0] if "pin" in query else None
+def inputs_within(query: Mapping[str, str], key: str) -> Inputs | None:
+    """Those that are packed into ``pin`` or ``good``."""
+    return from_query(dict(parse_qsl(unpack(query[key]))))[0] if key in query else None

@@ -1,65 +1,138 @@
 """One visitor's settings. Every view reads them here, and changes them through these methods."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import param
 
 from coolcore.base.errors import InputError
-from coolcore.setups.paths import with_values
+from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
+from coolcore_dashboard.state.history import History, Snapshot
 from coolcore_dashboard.state.inputs import Inputs, check_solvable
+from coolcore_dashboard.state.labels import label_of, with_labels
+from coolcore_dashboard.state.provenance import Provenance, Source, differences, shown_title
 
 TABS = ("Cooling", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
-_UNDO_STEPS = 30
 
 
 class State(param.Parameterized):
     inputs = param.ClassSelector(class_=Inputs)
     pinned = param.ClassSelector(class_=Inputs, doc="What the faint traces show.")
-    loaded = param.Event(doc="A whole setup has come in, so the controls may have to be rebuilt.")
+    loaded = param.Event(doc="More than a slider has moved, so the controls may have to be rebuilt.")
     message = param.String(doc="Why the last change was refused.")
-    history = param.List(doc="What Undo goes back to.")
+    note = param.String(doc="What the last change did, where that is not plain to see.")
     tab = param.Selector(objects=list(TABS), default=TABS[0], label="Tabs")
     lesson = param.Parameter(doc="The Lesson in progress, whose controls replace the usual ones.")
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        self.history, self.provenance = History(), Provenance.guessed(self.setup)
+        self.last_edit = "The page as it opened"
+        self.last_good: Inputs | None = None
+        """The latest inputs that had an answer."""
+        self.labels: dict[str, str] = {}
+        """Those of the tabs' own controls, by the name of the library's argument."""
 
     @property
     def setup(self) -> Setup:
         return self.inputs.setup
 
+    @property
+    def title(self) -> str:
+        return shown_title(self.setup, self.provenance.start)
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.inputs, self.provenance, self.lesson, self.last_edit)
+
+    def worded(self, message: str) -> str:
+        """A message of the library's, with the controls' labels in place of paths."""
+        return with_labels(message, self.setup, self.labels)
+
     def refuse(self, message: str) -> None:
-        self.message = message
+        self.param.update(message=message, note="")
 
     def attempt(self, action: Callable[[], object]) -> bool:
         """Do something that may be refused. A refusal changes nothing, and is shown."""
         try:
             action()
         except InputError as error:
-            self.refuse(str(error))
+            self.refuse(self.worded(str(error)))
             return False
         return True
 
-    def change(self, values: Mapping[str, Any]) -> bool:
-        """Move controls."""
-        return self.attempt(lambda: self.param.update(inputs=self.inputs.changed(values), message=""))
+    def _step(
+        self, inputs: Inputs, edit: str, provenance: Provenance | None = None, drag: Hashable = None, **more: Any
+    ) -> None:
+        if inputs != self.inputs:
+            self.history.record(self.snapshot, drag)
+            self.last_edit = edit
+        self.provenance = provenance or self.provenance
+        self.param.update(**{"inputs": inputs, "message": "", "note": "", **more})
+
+    def change(self, values: Mapping[str, Any], *, dragged: bool = False) -> bool:
+        """Move controls, by path. The ``dragged`` moves of one slider make one step of the history."""
+
+        def step() -> None:
+            inputs, names = self.inputs.changed(values), (label_of(path, self.setup) for path in values)
+            self._step(inputs, ", ".join(names), drag=tuple(values) if dragged else None)
+
+        return self.attempt(step)
 
     def scan_beam(self, name: str) -> None:
-        self.attempt(lambda: setattr(self, "inputs", replace(self.inputs, beam=self.setup.beam_index(name))))
+        if name != self.setup.beams[self.inputs.beam].name:
+            self.attempt(lambda: self._step(replace(self.inputs, beam=self.setup.beam_index(name)), f"Scan of {name}"))
 
-    def load(self, setup: Setup, *, lesson: Any = None, solvable: bool = True, **settings: Any) -> None:
-        """Replace the whole setup, in a way that can be undone. With ``solvable``, one with no answer is refused."""
+    def edit(self, setup: Setup, edit: str, *, note: str = "", **settings: Any) -> None:
+        """Take an edited setup, which ``edit`` describes. It need have no answer yet."""
+        self._step(replace(self.inputs.with_setup(setup), **settings), edit, note=note, loaded=True)
+
+    def load(
+        self, setup: Setup, *, origin: str = "", lesson: Any = None, solvable: bool = True, **settings: Any
+    ) -> None:
+        """Start from another setup, which comes from ``origin``. With ``solvable``, one with no answer is refused."""
         if solvable:
             check_solvable(setup)
-        beam = self.inputs.beam if self.inputs.beam < len(setup.beams) else 0
-        inputs = replace(self.inputs, **{"setup": setup, "beam": beam, **settings})
-        history = [*self.history, self.inputs][-_UNDO_STEPS:]
-        self.param.update(inputs=inputs, history=history, lesson=lesson, message="", loaded=True)
+        origin = f"the lesson '{lesson.title}'" if lesson else origin
+        provenance = Provenance(origin, setup) if origin else Provenance.guessed(setup)
+        inputs = replace(self.inputs.with_setup(setup), **{"switched_off": (), **settings})
+        self._step(inputs, f"Start from {provenance.origin}", provenance, lesson=lesson, loaded=True)
 
-    def apply(self, values: Mapping[str, Any]) -> bool:
-        """Change several values at once, in a way that can be undone."""
-        return self.attempt(lambda: self.load(with_values(self.setup, values)))
+    def apply(
+        self, values: Mapping[str, Any], source: str = "a calculation", evidence: Iterable[Any] = (), note: str = ""
+    ) -> bool:
+        """Take the values that ``source`` found. The report names it, and holds its sections, the ``evidence``."""
+
+        def step() -> None:
+            setup = check_solvable(with_tuned(self.setup, values))
+            moved = {path: new for path, (_, new) in differences(self.setup, setup).items()}
+            provenance = self.provenance.after(Source(source, moved, tuple(evidence)))
+            self._step(self.inputs.with_setup(setup), f"Values from {source}", provenance, note=note, loaded=True)
+
+        return self.attempt(step)
+
+    def travel(self, steps: int) -> None:
+        """Undo (negative) or redo this many steps."""
+        left = self.snapshot
+        reached = self.history.move(left, steps)
+        if reached is left:
+            return
+        self.provenance, self.last_edit = reached.provenance, reached.edit
+        lesson = reached.lesson if self.tab == "Learn" else None
+        note = {-1: f"Undone: {left.edit}.", 1: f"Redone: {reached.edit}."}.get(steps, "")
+        more = {} if lesson is self.lesson else {"lesson": lesson}
+        self.param.update(inputs=reached.inputs, message="", note=note, loaded=True, **more)
 
     def undo(self) -> None:
-        if self.history:
-            self.param.update(inputs=self.history[-1], history=self.history[:-1], lesson=None, message="", loaded=True)
+        self.travel(-1)
+
+    def redo(self) -> None:
+        self.travel(1)
+
+    def restore(self) -> None:
+        """Go back to the last inputs that had an answer, as a step that can itself be undone."""
+        if self.last_good:
+            known = [each.provenance for each in self.history.past if each.inputs == self.last_good]
+            self._step(self.last_good, "Back to the last good setup", known[-1] if known else None, loaded=True)

@@ -9,100 +9,106 @@ from typing import Any
 import panel as pn
 
 from coolcore.base.errors import InputError
-from coolcore.setups.files import MAX_FILE_BYTES, setup_from_toml, setup_to_toml
+from coolcore.model.motion import all_modes
+from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.live import LiveLoop
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.session import TABS
+from coolcore_dashboard.views.header import Header
 from coolcore_dashboard.views.headline import tiles
+from coolcore_dashboard.views.notices import Notices
 from coolcore_dashboard.views.report import report
 from coolcore_dashboard.views.shell import shell
-from coolcore_dashboard.views.sidebar import Controls
+from coolcore_dashboard.views.sidebar import Sidebar
 from coolcore_dashboard.views.tabs import tab_class
 from coolcore_dashboard.views.tabs.base import Tab
 from coolcore_dashboard.views.tabs.cooling import main_section
-from coolcore_dashboard.views.widgets.buttons import Action, CopyLink, Download, Upload
 from coolcore_dashboard.views.widgets.inputs import TabBar
-from coolcore_dashboard.views.widgets.layout import row, stack
-from coolcore_dashboard.views.widgets.markup import Markup, notice, notices
+from coolcore_dashboard.views.widgets.layout import stack
+from coolcore_dashboard.views.widgets.markup import Markup
 
 LOADING = "Loading the solver. The first start on a computer compiles it, which takes up to 20 s."
-_IN_VIEW = {"position": "sticky", "top": "-8px", "z-index": "40", "background": "var(--paper)"}
-"""A refusal stays on the screen, however far the page is scrolled."""
+_PATIENCE_SECONDS = 0.7
+"""After this long without an answer, the page says that what it shows is behind the controls."""
 _solver_ready = threading.Event()
 
 
 @dataclass(frozen=True)
 class _Solved:
-    readout: Readout
-    tiles: str
-    warnings: tuple[str, ...]
+    asked: Inputs
     tab: Tab
-    content: Any
+    mode_names: tuple[str, ...]
+    refusal: str
+    """Why ``asked`` has no answer."""
+    readout: Readout | None = None
+    """Of ``asked`` or, if that has no answer, of the last inputs that had one."""
+    tiles: str = ""
+    warnings: tuple[str, ...] = ()
+    content: Any = None
+    """The tab's, or the InputError that it raised."""
+
+
+def _mode_names(setup: Setup) -> tuple[str, ...]:
+    try:
+        return tuple(all_modes(setup).names) if setup.mode.name else ()
+    except InputError:
+        return ()
+
+
+def _solve(inputs: Inputs, last_good: Inputs | None, rough: bool, tab: Tab, settings: Any) -> _Solved:
+    refusal, names = "", _mode_names(inputs.setup)
+    for tried in dict.fromkeys((inputs, last_good or inputs)):
+        try:
+            readout = Readout(tried, rough)
+            headline, warnings = tiles(readout), readout.warnings
+            break
+        except InputError as error:
+            refusal = refusal or str(error)
+    else:
+        return _Solved(inputs, tab, names, refusal)
+    try:
+        content = tab.solve(readout, settings)
+        warnings = (*warnings, *tab.warnings(content))
+    except InputError as error:
+        content = error
+    _solver_ready.set()
+    return _Solved(inputs, tab, names, refusal, readout, headline, warnings, content)
 
 
 class Dashboard:
     def __init__(self, visit: Visit) -> None:
         self.visit, self.state, self._tabs = visit, visit.state, dict[str, Tab]()
         self._readout: Readout | None = None
-        self._unsolvable = False
-        self._solver_notes = "" if _solver_ready.is_set() else notice(LOADING, "info")
-        self._tiles, self._notices = Markup(tiles(None), name="headline"), Markup(name="notices")
+        self._answered: Inputs | None = None
+        """The inputs that the last drawing was asked for."""
+        self._timing = False
+        self._tiles, self._notices = Markup(tiles(None), name="headline"), Notices(self.state)
         self._menu = TabBar.from_param(self.state.param.tab)
-        self._holders = {name: stack(visible=False) for name in TABS}
-        self._undo = Action(
-            "Undo",
-            self.state.undo,
-            "Go back to before the last preset, file, lesson or Apply.",
-            look="bar",
-            disabled=True,
-        )
-        self._link = CopyLink(
-            label="Copy link", description="A link that restores all these settings.", look="bar", name="link"
-        )
-        self._report = Download(
-            "Report", "coolcore-report.html", self.report, "One HTML file for the lab book.", look="bar", disabled=True
-        )
+        self._holders: dict[str, Any] = {}
+        self._body = stack(gap=0)
+        self._header, self._sidebar = Header(self.state, self.report), Sidebar(self.state)
         self._loop = LiveLoop(visit, self._prepare, self._draw)
         visit.refresh = self._refresh
 
         self.state.param.watch(self._open_tab, "tab")
-        self.state.param.watch(self._loop.request, ["inputs", "pinned", "lesson"], precedence=1)
-        self.state.param.watch(self._show_notices, "message")
-        self.state.param.watch(lambda event: setattr(self._undo, "disabled", not event.new), "history")
-        self._show_notices()
+        self.state.param.watch(self._request, ["inputs", "pinned", "lesson"], precedence=1)
+        self.state.param.watch(self._mention_job, "loaded", precedence=1)
+        self._notices.show(waiting="" if _solver_ready.is_set() else LOADING)
         self._open_tab()
 
     def page(self) -> Any:
-        state = self.state
-        opener = Upload(
-            self._open_setup,
-            state.refuse,
-            label="Open setup",
-            description="Load a setup file (TOML).",
-            look="bar",
-            limit_bytes=MAX_FILE_BYTES,
-        )
-        saver = Download(
-            "Save setup", "setup.toml", lambda: setup_to_toml(state.setup), "Download the setup as TOML.", look="bar"
-        )
-        header = row(pn.layout.HSpacer(), self._undo, opener, saver, self._link, self._report)
-        main = stack(self._tiles, self._notices, self._menu, *self._holders.values(), gap=4)
-        return shell(header, Controls(state), main)
-
-    def _open_setup(self, name: str, content: bytes) -> None:
-        try:
-            self.state.load(setup_from_toml(content))
-        except InputError as error:
-            self.state.refuse(f"'{name}' was not opened. {error}")
+        top = stack(self._tiles, self._notices, self._menu, gap=4)
+        return shell(pn.panel(self._header), self._sidebar, top, self._body)
 
     def _open_tab(self, *_: object) -> None:
         name = self.state.tab
         if name not in self._tabs:
             self._tabs[name] = tab_class(name)(self.visit)
-            self._holders[name].objects = [self._tabs[name].view]
+            self._holders[name] = stack(self._tabs[name].view)
+            self._body.append(self._holders[name])
         for other, holder in self._holders.items():
             holder.visible = other == name
         if name != "Learn":
@@ -113,41 +119,74 @@ class Dashboard:
         if self.state.tab in self._tabs:  # a tab that is still being built is solved once it is done
             self._loop.request()
 
+    def _request(self, *_: object) -> None:
+        self._loop.request()
+        if not self._timing:
+            self._timing = True
+            self.visit.later(functools.partial(self._check_delay, self._answered), _PATIENCE_SECONDS)
+
+    def _check_delay(self, answered_then: Inputs | None) -> None:
+        self._timing = False
+        if self._answered is None or self._answered == self.state.inputs:
+            return
+        if self._answered is answered_then:
+            self._notices.show(waiting="Working out the new settings. What is faded belongs to the earlier ones.")
+            self._fade(True)
+        else:
+            self._timing = True
+            self.visit.later(functools.partial(self._check_delay, self._answered), _PATIENCE_SECONDS)
+
+    def _mention_job(self, *_: object) -> None:
+        running = [runner for tab in self._tabs.values() for runner in tab.runners if runner.left_behind]
+        if running:
+            told = f"'{running[0].label}' is still running, on the setup that it started with. Its tab can cancel it."
+            self.state.note = f"{self.state.note} {told}".strip()
+
     def _prepare(self, rough: bool) -> Callable[[], _Solved]:
-        tab = self._tabs[self.state.tab]
-        return functools.partial(_solve, self.state.inputs, rough, tab, tab.settings())
+        state, tab = self.state, self._tabs[self.state.tab]
+        return functools.partial(_solve, state.inputs, state.last_good, rough, tab, tab.settings())
+
+    def _fade(self, faded: bool) -> None:
+        """Mark the headline and the live plots as belonging to other settings than the controls show."""
+        self._tiles.styles = {"opacity": "0.4" if faded else "1"}
+        for name, holder in self._holders.items():
+            shade = faded and self._tabs[name].shows_readout
+            holder.styles = {**holder.styles, "opacity": "0.4" if shade else "1"}
 
     def _draw(self, outcome: _Solved | InputError) -> bool:
-        state, self._unsolvable = self.state, isinstance(outcome, InputError)
-        if isinstance(outcome, InputError):
-            self._readout, self._tiles.html, self._solver_notes = None, tiles(None), notice(str(outcome), "error")
-            self._tabs[state.tab].clear()
-        else:
-            self._readout, self._tiles.html = outcome.readout, outcome.tiles
-            self._solver_notes = notices(outcome.warnings)
-            outcome.tab.draw(outcome.content, outcome.readout)
+        state = self.state
+        if isinstance(outcome, InputError):  # a fault of our own
+            outcome = _Solved(state.inputs, self._tabs[state.tab], (), str(outcome))
+        self._show(outcome)
         for runner in self._tabs[state.tab].runners:
             runner.refresh()
-        self._report.disabled = self._readout is None
-        self._show_notices()
-        if not self._readout or self._readout.inputs == state.inputs:  # or else a newer drawing is on its way
+        self._header.can_report = self._readout is not None
+        if self._answered == state.inputs:  # or else a newer drawing is on its way
             extras = state.lesson.query() if state.lesson else {} if state.tab == TABS[0] else {"tab": state.tab}
-            self._link.query = links.to_query(state.inputs, state.pinned, **extras)
-        return self._readout is not None and not self._readout.complete
+            if not self._readout and state.last_good:
+                extras["good"] = links.pack(links.to_query(state.last_good))
+            self._header.link.query = links.to_query(state.inputs, state.pinned, **extras)
+        return outcome.readout is not None and not outcome.readout.complete
 
-    def _show_notices(self, *_: object) -> None:
-        self._notices.html = f'<div class="notices">{notice(self.state.message, "error")}{self._solver_notes}</div>'
-        self._notices.styles = _IN_VIEW if self.state.message or self._unsolvable else {}
+    def _show(self, solved: _Solved) -> None:
+        readout, failed = solved.readout, isinstance(solved.content, InputError)
+        self._readout, self._answered = None if solved.refusal else readout, solved.asked
+        self._sidebar.offer_modes(solved.mode_names)
+        if readout:
+            self.state.last_good, self._tiles.html = readout.inputs, solved.tiles
+        if readout and not failed:
+            solved.tab.draw(solved.content, readout)
+        elif failed or not self.state.last_good:
+            solved.tab.clear()
+        stale = bool(solved.refusal and self.state.last_good)
+        error = solved.refusal or (str(solved.content) if failed else "")
+        self._notices.show(error=error, stale=stale, warnings=() if solved.refusal else solved.warnings)
+        self._fade(stale)
 
     def report(self) -> str:
-        assert self._readout  # the button is disabled without one
-        others = [section for tab in self._tabs.values() for section in tab.sections()]
-        return report(self._readout, [main_section(self._readout), *others])
-
-
-def _solve(inputs: Inputs, rough: bool, tab: Tab, settings: Any) -> _Solved:
-    readout = Readout(inputs, rough)
-    content = tab.solve(readout, settings)
-    solved = _Solved(readout, tiles(readout), (*readout.warnings, *tab.warnings(content)), tab, content)
-    _solver_ready.set()
-    return solved
+        if not self._readout or self._readout.inputs != self.state.inputs:
+            raise InputError("There is no report yet, since the plots have not caught up with the controls.")
+        tabs = self._tabs.values()
+        sections = [main_section(self._readout), *(section for tab in tabs for section in tab.sections())]
+        outdated = [runner.label for tab in tabs for runner in tab.runners if runner.outdated and not runner.applied]
+        return report(self._readout, sections, self.state.provenance, outdated)

@@ -1,7 +1,8 @@
 """One self-contained HTML page for the lab book."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from bokeh.embed import components
 from bokeh.resources import Resources
@@ -9,11 +10,15 @@ from bokeh.resources import Resources
 import coolcore
 from coolcore.plots.levels import level_diagram
 from coolcore.plots.live import LivePlot
+from coolcore.plots.style import number
 from coolcore_dashboard.compute.readout import Readout
+from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.state.labels import label_of, place_of
+from coolcore_dashboard.state.provenance import Provenance, annotated_toml, differences, shown_title
 from coolcore_dashboard.views.headline import tiles
 from coolcore_dashboard.views.tabs.base import Section
 from coolcore_dashboard.views.widgets.base import LOOK
-from coolcore_dashboard.views.widgets.markup import caption, notices, tag
+from coolcore_dashboard.views.widgets.markup import caption, notice, notices, table, tag
 
 _STYLE = """body { max-width: 1000px; margin: 20px auto; padding: 0 12px; } h2 { margin-top: 22px; }
 .plots { display: flex; flex-wrap: wrap; gap: 14px; } .plots > div { width: 470px; break-inside: avoid; }
@@ -31,9 +36,40 @@ def _section(section: Section) -> str:
     return f'{tag("h2", section.title)}{section.html}<div class="plots">{plots}</div>'
 
 
-def report(readout: Readout, sections: Iterable[Section]) -> str:
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_value, value))
+    return "—" if value is None else number(value, 6) if isinstance(value, float) else str(value)
+
+
+def _origins(inputs: Inputs, provenance: Provenance) -> str:
+    setup, rows = inputs.setup, []
+    for path, (old, new) in differences(provenance.start, setup).items():
+        place = place_of(path, setup) or place_of(path, provenance.start)
+        unit = f" ({place.declared.unit})" if place and place.declared.unit else ""
+        rows.append((label_of(path, setup) + unit, _value(old), _value(new), provenance.source_of(path, new)))
+    text = f"The setup is {provenance.origin}" + (", with these changes." if rows else ", unchanged.")
+    changes = table(("Setting", "At the start", "Now", "Source"), rows) if rows else ""
+    return f"<h2>Where the numbers came from</h2>{tag('p', text)}{changes}"
+
+
+def _applied(provenance: Provenance) -> list[Section]:
+    """Each calculation whose values were taken, as it was then, in the order of time."""
+    sources = [source for source in provenance.sources if source.evidence]
+    lead = "Applied to the setup: {}. Its figures are for the settings of that moment."
+    return [
+        Section(f"Step {step}: {each.title}", each.plots, notice(lead.format(source.name), "info") + each.html)
+        for step, source in enumerate(sources, start=1)
+        for each in source.evidence
+    ]
+
+
+def report(readout: Readout, sections: Sequence[Section], provenance: Provenance, outdated: Iterable[str] = ()) -> str:
+    """The first of ``sections`` leads. ``outdated`` names the calculations that are left out for being so."""
     setup, inputs = readout.setup, readout.inputs
-    title = setup.title or "Cooling report"
+    title = shown_title(setup, provenance.start) or f"Cooling of {setup.atom.species}"
+    left_out = ", ".join(f"'{label}'" for label in outdated)
+    left_out = left_out and f"Left out, since the settings have changed since they were run: {left_out}."
     made = (
         f"Made by coolcore {coolcore.__version__} on {datetime.datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, "
         f"for n₀ = {inputs.n0:g} and a spectrum at {inputs.temperature_mk:g} mK. The curves are calculated, by the "
@@ -44,7 +80,8 @@ def report(readout: Readout, sections: Iterable[Section]) -> str:
         f"<style>{LOOK.replace(':host', 'body')}{_STYLE}</style>"
         f"{Resources(mode='inline', components=['bokeh']).render_js()}</head><body>"
         f"{tag('h1', title)}{tag('p', made)}{tiles(readout)}<p></p>{notices(readout.warnings)}"
-        f"{''.join(map(_section, sections))}"
+        f"{_section(sections[0])}{_origins(inputs, provenance)}"
+        f"{''.join(map(_section, [*_applied(provenance), *sections[1:]]))}<p></p>{notice(left_out, 'info')}"
         f'<h2>Levels</h2><div style="height:360px">{level_diagram(setup)}</div>'
-        f"<h2>Setup</h2>{tag('pre', coolcore.setup_to_toml(setup))}</body></html>"
+        f"<h2>Setup</h2>{tag('pre', annotated_toml(inputs))}</body></html>"
     )

@@ -29,8 +29,9 @@ class _Page(pn.Template):
         return "coolcore"  # Panel would describe every widget, once for each part that is added
 
 
-def shell(header: Any, sidebar: Any, main: Any) -> Any:
+def shell(header: Any, sidebar: Any, top: Any, main: Any) -> Any:
+    """``top`` stays in view while ``main`` scrolls under it."""
     pn.state.curdoc.config.reconnect_session = False  # reconnect.js says why
     pn.state.curdoc.js_on_event("connection_lost", CustomJS(code="reconnect()"))
-    items = {"header": header, "sidebar": pn.panel(sidebar), "main": main}
+    items = {"header": header, "sidebar": pn.panel(sidebar), "top": top, "main": main}
     return _Page(_TEMPLATE, items=items, design=Design, theme=DefaultTheme)  # the bare design restyles nothing

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import panel as pn
-import param
 
 from coolcore.setups.files import load_preset, presets
-from coolcore_dashboard.state.knobs import Knob, knobs_for
-from coolcore_dashboard.state.links import nearest_preset
+from coolcore.setups.paths import tunable_values
+from coolcore_dashboard.state.controls import Controls, SharedValue
+from coolcore_dashboard.state.knobs import NO_RF, Knob, knobs_for
+from coolcore_dashboard.state.labels import place_of
+from coolcore_dashboard.state.provenance import preset_titled
 from coolcore_dashboard.state.session import State
 from coolcore_dashboard.views.widgets.inputs import Choice, Dial
 from coolcore_dashboard.views.widgets.layout import stack
@@ -19,50 +21,40 @@ _OWN = "own setup"
 
 
 class Sliders:
-    """Dials for some knobs, each declared as a parameter and kept equal to the state."""
+    """A dial for each knob, bound to the parameter that declares it."""
 
     def __init__(self, state: State, knobs: tuple[Knob, ...]) -> None:
-        self.knobs, self._state, self._following = knobs, state, False
+        self._controls: dict[object, Controls] = {}
         self.dials = []
-        for index, knob in enumerate(knobs):
-            declared = param.Number(
-                knob.value(state.inputs),
-                softbounds=(knob.low, knob.high),
-                step=knob.step,
-                label=knob.label,
-                doc=knob.help,
+        for knob in knobs:
+            place = place_of(knob.paths[0], state.setup) if knob.group != "Lesson" else None
+            kind, arguments = (place.kind, place.indices) if place else (SharedValue, (knob.paths,))
+            if (kind, arguments) not in self._controls:
+                self._controls[kind, arguments] = kind(state, *arguments)
+            looks = {"label": knob.label, "unit": knob.unit, "description": knob.help, "group": knob.group}
+            span = {"start": knob.low, "end": knob.high, "step": knob.step, "log": knob.log, "slider": knob.slider}
+            key = place.key if place else "value"
+            self.dials.append(
+                Dial.for_control(self._controls[kind, arguments], key, name=knob.paths[0], **looks, **span)
             )
-            holder = type("Control", (param.Parameterized,), {"value": declared})()
-            holder.param.watch(lambda event, index=index: self._moved(index, event.new), "value")
-            settings = {"unit": knob.unit, "log": knob.log, "group": knob.group, "name": knob.paths[0]}
-            self.dials.append(Dial.from_param(holder.param.value, on_unread=state.refuse, **settings))
-
-    def _moved(self, index: int, value: float) -> None:
-        if not self._following and not self._state.change(dict.fromkeys(self.knobs[index].paths, value)):
-            self.follow()
 
     def follow(self) -> None:
-        self._following = True
-        try:
-            for knob, dial in zip(self.knobs, self.dials, strict=True):
-                if dial.value != (value := knob.value(self._state.inputs)):
-                    dial.value = value
-        finally:
-            self._following = False
+        for controls in self._controls.values():
+            controls.follow()
 
 
-class Controls(pn.viewable.Viewer):
+class Sidebar(pn.viewable.Viewer):
     def __init__(self, state: State) -> None:
         super().__init__()
         self._state, self._sliders, self._syncing = state, Sliders(state, ()), False
-        self._preset = Choice(label="Preset", name="preset", description="A ready-made setup. Undo brings yours back.")
-        self._mode = Choice(
-            label="Selected", name="mode.name", description="The mode that the headline and the plots describe."
-        )
+        self._preset = Choice(label="Preset", description="A ready-made setup. Undo brings yours back.")
+        self._mode = Choice(label="Selected", description="The mode that the headline and the plots describe.")
         self._preset.on_change(self._pick_preset)
         self._mode.on_change(self._pick_mode)
         self._shape: object = None
-        self._title, self._groups = Markup(), stack(gap=3)
+        self._paths: object = None
+        self._mode_names: tuple[str, ...] = ()
+        self._title, self._groups = Markup(name="title"), stack(gap=3)
         self._view = stack(self._preset, self._title, self._groups, gap=3, styles={"padding": "6px 12px 12px"})
         state.param.watch(self._follow, ["inputs", "loaded", "lesson"])
         self._follow(None)
@@ -72,31 +64,49 @@ class Controls(pn.viewable.Viewer):
 
     def _pick_preset(self, name: str) -> None:
         if not self._syncing and name != _OWN:
-            self._state.attempt(lambda: self._state.load(load_preset(name)))
+            self._state.load(load_preset(name), origin=f"the preset {name}", solvable=False)
 
     def _pick_mode(self, name: str) -> None:
-        if not self._syncing:
-            self._state.change({"mode.name": name})
+        if not self._syncing and not self._state.change({"mode.name": name}):
+            self._follow()
 
     def _follow(self, *events: Any) -> None:
         state, self._syncing = self._state, True
         try:
-            if any(event is None or event.name != "inputs" for event in events):
+            setup, lesson = state.setup, state.lesson
+            paths = list(tunable_values(setup)), bool(setup.mode.name)
+            if paths != self._paths or any(event is None or event.name != "inputs" for event in events):
+                self._paths = paths
                 self._rebuild()
             self._sliders.follow()
-            self._mode.value = state.setup.mode.name or ""
+            self.offer_modes(self._mode_names)
+            self._name_the_setup()
+            self._preset.visible = not lesson
         finally:
             self._syncing = False
 
+    def offer_modes(self, names: tuple[str, ...]) -> None:
+        """Which modes there are depends on the crystal's shape, so they come from the solver."""
+        selected, syncing = self._state.setup.mode.name or "", self._syncing
+        self._mode_names, self._syncing = names, True
+        self._mode.offer(dict.fromkeys((*names, selected)).keys(), selected)
+        self._syncing = syncing
+
+    def _name_the_setup(self) -> None:
+        """An edited preset has an entry of its own, so that choosing the preset again starts afresh."""
+        state, options = self._state, {name: name for name in presets()}
+        name, preset = preset_titled(state.setup.title) or (None, None)
+        if state.setup != preset:
+            options, name = options | {_OWN: f"{name}, edited" if name else _OWN}, _OWN
+        self._preset.offer(options, name)
+        hint = "This lesson shows only the controls that matter to it."
+        self._title.html = notice(hint, "info") if state.lesson else tag("div", state.title, "soft")
+
     def _rebuild(self) -> None:
         setup, lesson = self._state.setup, self._state.lesson
-        preset = nearest_preset(setup)
-        self._preset.offer((*presets(), *([] if preset else [_OWN])), preset or _OWN)
-        self._preset.visible = not lesson
-        self._mode.offer(setup.crystal.mode_names if setup.crystal else (), setup.mode.name or "")
-        hint = "This lesson shows only the controls that matter to it."
-        self._title.html = notice(hint, "info") if lesson else tag("div", setup.title or "", "soft")
         knobs = lesson.knobs() if lesson else knobs_for(setup)
+        if not lesson and setup.crystal and not setup.crystal.rf_mhz:
+            knobs = (*knobs, NO_RF)
         shape = [replace(knob, low=0, high=1) for knob in knobs], bool(setup.mode.name), lesson
         if shape == self._shape:  # the same sliders, perhaps with new ranges
             for knob, dial in zip(knobs, self._sliders.dials, strict=True):

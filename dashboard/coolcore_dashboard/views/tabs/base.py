@@ -27,18 +27,22 @@ class Section:
 class Tab(param.Parameterized):
     """A tab's own controls are its parameters. Only the open tab is solved and drawn."""
 
+    shows_readout = True
+    """If so, it fades while the readout is that of other settings."""
+
     def __init__(self, visit: Visit) -> None:
         super().__init__()
         self.visit, self.state = visit, visit.state
         self.view: Any = None
         self.runners: list[Runner] = []
+        self.state.labels |= {name: self.param[name].label for name in self.param if name.count("_") > 1}
         self.param.watch(lambda *_: visit.refresh(), [name for name in self.param if name != "name"])
 
     def dial(self, name: str, unit: str = "", **params: Any) -> Dial:
         return Dial.from_param(self.param[name], unit=unit, on_unread=self.state.refuse, group=self.state.tab, **params)
 
     def choice(self, name: str, **params: Any) -> Choice:
-        return Choice.from_param(self.param[name], name=self.param[name].label, **params)
+        return Choice.from_param(self.param[name], **params)
 
     def settings(self) -> Any:
         """What ``solve`` needs besides the readout, taken on the server's loop."""
@@ -61,8 +65,8 @@ class Tab(param.Parameterized):
 
 
 def section_of(title: str, runner: Runner, cards: Iterable[Card], html: str = "") -> list[Section]:
-    """A long calculation's plots, unless there are none or they are outdated."""
-    if runner.result is None or runner.outdated:
+    """A long calculation's plots, unless there are none, they are outdated, or Apply has put them in the report."""
+    if runner.result is None or runner.outdated or runner.applied:
         return []
     plots = [(card.plot.chart, card.plot.frame) for card in cards if card.plot.frame.layers]
     return [Section(title, plots, html + notices(getattr(runner.result, "warnings", ())))]

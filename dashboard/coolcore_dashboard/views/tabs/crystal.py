@@ -22,6 +22,7 @@ from coolcore.setups.schema import MAX_IONS, Setup
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_TEMPERATURE_MK, Inputs
+from coolcore_dashboard.state.labels import label_of
 from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.card import Card
 from coolcore_dashboard.views.widgets.inputs import Entry
@@ -181,7 +182,7 @@ class CrystalTab(Tab):
             if setup.mode.name and int(setup.mode.name[1:]) > len(values[path]):
                 values["mode.name"] = f"{setup.mode.name[0]}1"
         # A chain that would go zigzag is let in, since the way out may be a trap slider.
-        self.state.attempt(lambda: self.state.load(with_values(setup, values), solvable=False))
+        self.state.attempt(lambda: self.state.edit(with_values(setup, values), label_of(path, setup)))
 
     def _texts(self) -> dict[str, str]:
         crystal = self.state.setup.crystal

@@ -38,7 +38,7 @@ from coolcore_dashboard.views.widgets.card import Card
 from coolcore_dashboard.views.widgets.importer import Importer
 from coolcore_dashboard.views.widgets.inputs import Choice, Ticks
 from coolcore_dashboard.views.widgets.layout import grid, stack
-from coolcore_dashboard.views.widgets.markup import Markup, heading, notice
+from coolcore_dashboard.views.widgets.markup import Markup, heading, notice, notices
 from coolcore_dashboard.views.widgets.runner import Runner
 
 _EXAMPLE = "simulated example (ba-experiment, not measured)"
@@ -230,7 +230,15 @@ class FitTab(Tab):
         moved = [
             f"{fitted.beam}.detuning_mhz" if path == OFFSET else path for path in fitted.values if path != TEMPERATURE
         ]
-        self.state.apply({path: get_number(fitted.setup, path) for path in moved})
+        assert self._scan  # a new scan clears the fit
+        shown = [(card.plot.chart, card.plot.frame) for card in (self._residuals, self._rate) if card.plot.frame.layers]
+        evidence = Section(
+            "Fit",
+            [(plots.SCAN, plots.scan_frame(self._scan, fit=fitted)), *shown],
+            self._summary.html + notices(self._runner.result.warnings),
+        )
+        values = {path: get_number(fitted.setup, path) for path in moved}
+        self._runner.apply(values, f"the fit to {fitted.scan}", [evidence])
 
     def settings(self) -> tuple[Scan | None, RecoolData | None, _Outcome | None, float]:
         return self._scan, self._measured, None if self._runner.outdated else self._runner.result, self.temperature_mk
@@ -273,7 +281,7 @@ class FitTab(Tab):
         setup, beam = self.state.setup, self.state.inputs.beam
         names = [each.name for each in setup.beams]
         self._beam.offer(names, names[beam])
-        skipped = ("n0", "mode.", "crystal.", f"{names[beam]}.detuning_mhz")
+        skipped = ("n0", "mode.", "crystal.trap_mhz", "crystal.rf_mhz", f"{names[beam]}.detuning_mhz")
         options = {knob.paths[0]: knob.name for knob in knobs_for(setup) if not knob.paths[0].startswith(skipped)}
         if options != self._shape:
             self._shape = options

@@ -26,7 +26,7 @@ from coolcore_dashboard.views.widgets.buttons import Action, Download
 from coolcore_dashboard.views.widgets.card import Card
 from coolcore_dashboard.views.widgets.inputs import Choice, Entry
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, grid, stack
-from coolcore_dashboard.views.widgets.markup import Markup, heading, tag
+from coolcore_dashboard.views.widgets.markup import Markup, heading, notices, tag
 from coolcore_dashboard.views.widgets.runner import Runner
 
 _MAPPED = {figure.label: name for name, figure in FIGURES.items() if "error" not in name}
@@ -90,12 +90,8 @@ class OptimiseTab(Tab):
         self._mapped: tuple[Frame, tuple[str, ...]] | None = None
         self._legend, self._table, self._stages = Markup(), Markup(name="optimum"), Markup(name="stages")
         self._apply = Action(
-            "Apply",
-            lambda: self.state.apply(self._optimiser.result.values),
-            "Move the sliders to the optimum.",
-            disabled=True,
+            "Apply", self._apply_optimum, "Move the sliders to the optimum. Undo takes it back.", disabled=True
         )
-        undo = Action("Undo apply", self.state.undo, "Put the sliders back.")
         self._export = Download(
             "Sequencer table",
             "schedule.csv",
@@ -118,7 +114,7 @@ class OptimiseTab(Tab):
             self._optimise_task,
             self._draw_optimum,
             key=lambda: self._key(self._optimise_task),
-            beside=[self._apply, undo],
+            beside=[self._apply],
         )
         self._planner = Runner(
             visit,
@@ -131,11 +127,7 @@ class OptimiseTab(Tab):
             beside=[self._export],
         )
         self.runners = [self._mapper, self._optimiser, self._planner]
-        self._undo, self._modes, self._temperature = (
-            undo,
-            Entry.from_param(self.param.modes),
-            self.dial("temperature_mk", "mK"),
-        )
+        self._modes, self._temperature = Entry.from_param(self.param.modes), self.dial("temperature_mk", "mK")
         left = stack(
             Markup(
                 heading(
@@ -221,12 +213,24 @@ class OptimiseTab(Tab):
     def _mark(self) -> None:
         if self._mapped:
             frame, paths = self._mapped
-            here = {"point": xy(*(get_number(self.state.setup, path) for path in paths))}
+            try:
+                here = {"point": xy(*(get_number(self.state.setup, path) for path in paths))}
+            except InputError:  # the map is of a setup with other beams
+                here = {}
             self._map.show(replace(frame, layers=frame.layers | here), self._mapper.inputs)
 
     def _tap(self, x: float, y: float) -> None:
         if self._mapped:
-            self.state.apply({path: float(f"{value:.5g}") for path, value in zip(self._mapped[1], (x, y), strict=True)})
+            values = {path: float(f"{value:.5g}") for path, value in zip(self._mapped[1], (x, y), strict=True)}
+            self.state.apply(values, "a click on the map")
+
+    def _apply_optimum(self) -> None:
+        result = self._optimiser.result
+        if result.setup.atom != self.state.setup.atom:
+            self.state.refuse("This optimum was found for another ion. Optimise again, or undo the change of setup.")
+            return
+        evidence = Section("Optimum", (), self._table.html + notices(result.warnings))
+        self._optimiser.apply(result.values, "the optimiser", [evidence])
 
     def _draw_optimum(self, result: Optimum, _: Inputs) -> None:
         self._table.html, self._apply.disabled = optimum_summary(result), False
@@ -236,18 +240,13 @@ class OptimiseTab(Tab):
         self._stages.html, self._export.disabled = schedule_summary(result, inputs.setup), False
 
     def _follow(self) -> None:
-        if self._bounds.suit(self.state.setup):  # what was found for another kind of setup means nothing here
+        if self._bounds.suit(self.state.setup):  # results stay, marked as outdated, and Undo makes them good again
             labels = self._bounds.labels
             paths = sorted(labels, key=lambda path: not path.endswith("detuning_mhz"))
             for axis, path in zip(self._axes, paths, strict=False):
                 axis.offer(labels, path)
-            self._mapped, self._apply.disabled, self._export.disabled = None, True, True
-            self._legend.html = self._table.html = self._stages.html = ""
-            for runner in self.runners:
-                runner.clear()
         self._modes.visible = self.objective == "slowest_mode"
         self._temperature.visible = self._modes.visible or FIGURES[self.figure].sampled
-        self._undo.disabled = not self.state.history
         self._mark()
 
     def draw(self, content: None, readout: Readout) -> None:

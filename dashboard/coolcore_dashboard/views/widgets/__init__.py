@@ -1,1 +1,1 @@
-"""The page's own small widgets. They are plain DOM, so that many of them load and update quickly."""
+"""Panel's buttons, menus and text boxes in the page's look, and our own widgets where those fall short."""

@@ -1,4 +1,4 @@
-"""What the widgets share: one script, one style sheet and one layout default."""
+"""What the widgets share: one script, their style sheets and one layout default."""
 
 from importlib import resources
 from typing import Any
@@ -8,6 +8,16 @@ from panel.custom import JSComponent
 
 LOOK = resources.files(__package__).joinpath("look.css").read_text("utf-8")
 SCRIPT = resources.files(__package__).joinpath("widgets.js").read_text("utf-8")
+_STOCK_LOOK = resources.files(__package__).joinpath("stock.css").read_text("utf-8")
+
+
+def stock_settings(look: str, params: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that give one of Panel's own widgets the page's look. ``look`` is a class of stock.css."""
+    usual = {"margin": 0, "stylesheets": [_STOCK_LOOK], "css_classes": look.split()}
+    sizing = {} if "width" in params else {"sizing_mode": "stretch_width", "width": None}
+    settings = usual | sizing | params
+    settings.pop("name", None)  # to Panel's widgets it is another word for the label
+    return settings | ({"description": settings["description"] or None} if "description" in settings else {})
 
 
 class Widget(JSComponent):

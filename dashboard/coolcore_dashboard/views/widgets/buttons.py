@@ -3,11 +3,13 @@
 import base64
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
+import panel as pn
 import param
 
-from coolcore_dashboard.views.widgets.base import Labelled
+from coolcore.base.errors import InputError
+from coolcore_dashboard.views.widgets.base import Labelled, stock_settings
 
 
 class Button(Labelled):
@@ -18,28 +20,46 @@ class Button(Labelled):
         super().__init__(**{"sizing_mode": None, "align": "center", **params})
 
 
-class Action(Button):
-    kind = param.String("action")
+class Action(pn.widgets.Button):
+    """``look`` is a class of stock.css."""
 
-    def __init__(self, label: str, on_click: Callable[[], object], description: str, **params: Any) -> None:
+    _rename: ClassVar = {**pn.widgets.Button._rename, "name": "name"}
+    _stylesheets: ClassVar[list[str]] = []
+
+    def __init__(
+        self, label: str, on_click: Callable[[], object], description: str, look: str = "", **params: Any
+    ) -> None:
+        given = {"label": label, "description": description, "sizing_mode": None, "align": "center", **params}
+        super().__init__(**stock_settings(look, given))
+        self.on_click(lambda _: self.disabled or on_click())
+
+
+class Download(Button):
+    """Making the file holds up the server's loop, so clicks get a tenth of its time at most.
+
+    Panel's FileDownload has no such limit, and keeps the file in the server's copy of the page.
+    """
+
+    kind = param.String("download")
+
+    def __init__(
+        self,
+        label: str,
+        filename: str,
+        content: Callable[[], str],
+        description: str,
+        on_refusal: Callable[[str], object] = str,
+        **params: Any,
+    ) -> None:
         super().__init__(label=label, description=description, **params)
-        self._on_click = on_click
+        self._filename, self._content, self._on_refusal, self._ready_at = filename, content, on_refusal, 0.0
 
     def _handle_msg(self, data: Any) -> None:
-        if not self.disabled:
-            self._on_click()
-
-
-class Download(Action):
-    """Making the file holds up the server's loop, so clicks get a tenth of its time at most."""
-
-    def __init__(self, label: str, filename: str, content: Callable[[], str], description: str, **params: Any) -> None:
-        super().__init__(label, self._download, description, **params)
-        self._filename, self._content, self._ready_at = filename, content, 0.0
-
-    def _download(self) -> None:
-        if (start := time.monotonic()) >= self._ready_at:
-            self._send_msg({"filename": self._filename, "content": self._content()})
+        if not self.disabled and (start := time.monotonic()) >= self._ready_at:
+            try:
+                self._send_msg({"filename": self._filename, "content": self._content()})
+            except InputError as error:
+                self._on_refusal(str(error))
             self._ready_at = start + 10 * (time.monotonic() - start)
 
 
@@ -51,7 +71,10 @@ class CopyLink(Button):
 
 
 class Upload(Button):
-    """Takes a file, clicked for or dropped, into memory. ``on_refusal`` hears of one that is too large."""
+    """Takes a file, clicked for or dropped, into memory. ``on_refusal`` hears of one that is too large.
+
+    Panel's FileInput sends a file whole, in one message, before anything can check its size.
+    """
 
     kind = param.String("upload")
     limit_bytes = param.Integer()

@@ -11,6 +11,7 @@ from coolcore.base.tables import csv_text
 from coolcore.plots.chart import Chart, Frame
 from coolcore.plots.live import LivePlot
 from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.state.provenance import annotated_toml
 from coolcore_dashboard.views.widgets.buttons import Download
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, stack
 from coolcore_dashboard.views.widgets.markup import Markup, caption
@@ -66,5 +67,5 @@ class Card(pn.viewable.Viewer):
         comments = [f"coolcore {coolcore.__version__}: {self.plot.chart.title}", *self._notes]
         if inputs := self._inputs:
             comments += [f"n0 = {inputs.n0:g}", f"spectrum temperature_mk = {inputs.temperature_mk:g}"]
-            comments += ["Setup:", coolcore.setup_to_toml(inputs.setup)]
+            comments += ["Setup:", annotated_toml(inputs)]
         return csv_text(self.plot.frame.table, comments)

@@ -1,11 +1,13 @@
 """Widgets that hold a value."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import panel as pn
 import param
 
-from coolcore_dashboard.views.widgets.base import Labelled
+from coolcore.base.errors import InputError, checked_number
+from coolcore_dashboard.views.widgets.base import Labelled, stock_settings
 
 Options = Iterable[str] | Mapping[str, str]
 
@@ -14,22 +16,31 @@ def _pairs(options: Options) -> list[list[str]]:
     return [[value, options[value] if isinstance(options, Mapping) else value] for value in options]
 
 
-class Input(Labelled):
+class Input:
+    """What every widget with a ``value`` has, Panel's and ours alike."""
+
+    param: Any
+    value: Any
+
     @classmethod
     def from_param(cls, parameter: Any, **params: Any) -> Self:
-        """A widget that takes its label and explanation from a parameter, and stays equal to it."""
+        """A widget that takes its label and explanation from a parameter, and stays equal to it.
+
+        Panel's own method builds a whole Param pane for each widget, and lets a refused value stand in the page.
+        """
         owner, name = parameter.owner, parameter.name
         settings = {"label": parameter.label, "description": parameter.doc or "", **cls._settings(parameter), **params}
-        widget = cls(value=getattr(owner, name), **settings)
+        widget = cls(value=getattr(owner, name), **settings)  # type: ignore[call-arg]
 
         def take(event: Any) -> None:
             try:
                 if event.new != getattr(owner, name):
                     setattr(owner, name, event.new)
             except ValueError:  # outside the parameter's bounds or choices
-                widget.value = getattr(owner, name)
+                widget._refused(parameter, event.new)
+            widget.value = getattr(owner, name)
 
-        widget.param.watch(take, "value")
+        widget.param.watch(take, "value", precedence=1)
         owner.param.watch(lambda _: setattr(widget, "value", getattr(owner, name)), name)
         return widget
 
@@ -37,13 +48,52 @@ class Input(Labelled):
     def _settings(cls, parameter: Any) -> dict[str, Any]:
         return {}
 
+    def _refused(self, parameter: Any, value: Any) -> None:
+        pass
+
     def on_change(self, callback: Callable[[Any], object]) -> Self:
         self.param.watch(lambda event: callback(event.new), "value")
         return self
 
 
-class Dial(Input):
-    """A slider with a typed value and a unit. The typed value may lie outside the slider's range."""
+class Choice(Input, pn.widgets.Select):
+    """One of several; a mapping gives each value's label."""
+
+    _rename: ClassVar = {**pn.widgets.Select._rename, "name": "name"}
+    _stylesheets: ClassVar[list[str]] = []
+    _debounce = 0
+
+    def __init__(self, options: Options = (), **params: Any) -> None:
+        super().__init__(options={label: value for value, label in _pairs(options)}, **stock_settings("field", params))
+
+    @classmethod
+    def _settings(cls, parameter: Any) -> dict[str, Any]:
+        choices = parameter.get_range() if isinstance(parameter, param.Selector) else {}
+        return {"options": {value: label for label, value in choices.items()}}
+
+    def offer(self, options: Options, value: Any) -> None:
+        self.param.update(options={label: value for value, label in _pairs(options)}, value=value)
+
+    def _process_property_change(self, props: dict[str, Any]) -> dict[str, Any]:
+        # A pick may cross with a new list of options on its way here.
+        return super()._process_property_change(props) if props.get("value", "") in ("", *self.values) else {}
+
+
+class Entry(Input, pn.widgets.TextInput):
+    """A line of text."""
+
+    _stylesheets: ClassVar[list[str]] = []
+    _debounce = 0
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**stock_settings("field", params))
+
+
+class Dial(Input, Labelled):
+    """A slider with a typed value and a unit. The typed value may lie outside the slider's range.
+
+    Panel's EditableFloatSlider costs the server four times as much, and has no logarithmic scale.
+    """
 
     kind = param.String("dial")
     value = param.Number(0.0)
@@ -51,25 +101,43 @@ class Dial(Input):
     end = param.Number(1.0)
     step = param.Number(0.01)
     log = param.Boolean(False)
+    slider = param.Boolean(True, doc="Without it, there is only the typed value.")
+    optional = param.Boolean(False, doc="Whether an empty box stands for 0. Otherwise it is refused.")
     unit = param.String()
     group = param.String(doc="Goes before the label for screen readers, which do not see the heading.")
+    gesture = param.Integer(0, doc="The browser counts each drag, run of key presses or typed value.")
 
     def __init__(self, on_unread: Callable[[str], object] = str, **params: Any) -> None:
         super().__init__(**params)
         self._on_unread = on_unread
 
     @classmethod
+    def for_control(cls, controls: Any, key: str, **params: Any) -> "Dial":
+        """The dial of a ``Quantity`` of the setup, of which each gesture is one step of the history."""
+        parameter, state = controls.use(key), controls.state
+        usual = {"unit": parameter.unit, "optional": parameter.optional, "on_unread": state.refuse}
+        dial = cls.from_param(parameter, **usual | params)
+        dial.param.watch(lambda _: state.history.end_drag(), "gesture")
+        return dial
+
+    @classmethod
     def _settings(cls, parameter: Any) -> dict[str, Any]:
         start, end = parameter.get_soft_bounds()
-        return {"start": start, "end": end, "step": parameter.step or 0.01}
+        return {"start": start or 0.0, "end": 1.0 if end is None else end, "step": parameter.step or 0.01}
+
+    def _refused(self, parameter: Any, value: Any) -> None:
+        low, high = parameter.bounds or (None, None)
+        try:
+            checked_number(self.label, value, -1e300 if low is None else low, 1e300 if high is None else high)
+        except InputError as error:
+            self._on_unread(str(error))
 
     def _handle_msg(self, data: Any) -> None:
-        self._on_unread(
-            f"{self.group} {self.label} must be a finite number, not '{str(data.get('unread'))[:40]}'.".strip()
-        )
+        name = f"{self.label} of {self.group[0].lower()}{self.group[1:]}" if self.group[:5] == "Beam " else self.label
+        self._on_unread(f"{name} must be a finite number, not '{str(data.get('unread'))[:40]}'.")
 
 
-class _Listed(Input):
+class _Listed(Input, Labelled):
     options = param.List()
 
     def __init__(self, options: Options = (), **params: Any) -> None:
@@ -79,37 +147,26 @@ class _Listed(Input):
         self.param.update(options=_pairs(options), value=value)
 
 
-class Choice(_Listed):
-    """One of several; a mapping gives each value's label."""
+class TabBar(_Listed):
+    """Only the bar, which stays in view while a tab scrolls. Panel's Tabs holds both in one box."""
 
-    kind = param.String("choice")
+    kind = param.String("tabs")
     value = param.String()
 
     @classmethod
     def _settings(cls, parameter: Any) -> dict[str, Any]:
-        return {"options": {value: label for label, value in parameter.get_range().items()}}
-
-
-class TabBar(Choice):
-    kind = param.String("tabs")
+        return {"options": parameter.objects}
 
 
 class Ticks(_Listed):
-    """Any of several."""
+    """Any of several, in columns under a title. Panel's CheckBoxGroup has neither."""
 
     kind = param.String("ticks")
     value = param.List(item_type=str)
 
 
-class Entry(Input):
-    """A line of text."""
-
-    kind = param.String("entry")
-    value = param.String()
-
-
-class Span(Input):
-    """A tick, and a low and a high as they were typed."""
+class Span(Input, Labelled):
+    """A tick, and a low and a high as they were typed: one widget in place of four."""
 
     kind = param.String("span")
     value = param.List([False, "", ""])

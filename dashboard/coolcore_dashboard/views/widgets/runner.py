@@ -1,7 +1,7 @@
 """The button, progress bar and status line of one long calculation."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from html import escape
 from typing import Any
 
@@ -40,16 +40,18 @@ class Runner(pn.viewable.Viewer):
         beside: Iterable[Any] = (),
     ) -> None:
         super().__init__()
-        self._visit, self._task, self._draw, self._cards, self._label = visit, task, draw, list(cards), label
+        self._visit, self._task, self._draw, self._cards, self.label = visit, task, draw, list(cards), label
         self._key = key or self._call
         self._job: Job | None = None
         self._made_for: object = None
+        self._started_for: object = None
+        self._applied: tuple[Any, Any] = None, None
         self._next_drawing = 0.0
         self._status, self._refusal, self._warnings = "", "", ()
         self.result: Any = None
         self.inputs: Inputs = visit.state.inputs
         """What the result was made from."""
-        self._button = Action(label, self._clicked, description, look="primary", name=label)
+        self._button = Action(label, self._clicked, description, look="primary")
         self._line, self._notes = Markup(min_width=150), Markup()
         self._view = stack(row(self._button, *beside, self._line), self._notes, gap=2)
 
@@ -67,6 +69,23 @@ class Runner(pn.viewable.Viewer):
     def outdated(self) -> bool:
         return self.result is not None and self._key() != self._made_for
 
+    @property
+    def left_behind(self) -> bool:
+        """Whether it is running, on settings that have changed since."""
+        return self._job is not None and self._key() != self._started_for
+
+    @property
+    def applied(self) -> bool:
+        """Whether the report has this result already, as the source of some of the setup's values."""
+        result, source = self._applied
+        return result is self.result and source in self._visit.state.provenance.sources
+
+    def apply(self, values: Mapping[str, Any], source: str, evidence: Iterable[Any]) -> None:
+        """Move the sliders to the result's values. The report keeps ``evidence``, the result's sections."""
+        state = self._visit.state
+        if state.apply(values, source, evidence):
+            self._applied = self.result, state.provenance.sources[-1]
+
     def _clicked(self) -> None:
         if self._job:
             self._job.cancelled = True
@@ -81,6 +100,7 @@ class Runner(pn.viewable.Viewer):
 
     def _start(self, task: Any) -> None:
         key, inputs = self._key(), self._visit.state.inputs
+        self._started_for = key
 
         def report(kind: str, content: Any) -> None:
             fresh = content.partial if kind == "step" else content if kind == "done" else None
@@ -102,7 +122,7 @@ class Runner(pn.viewable.Viewer):
             self._set_status(f'<progress value="{content.fraction:.3f}"></progress>{escape(content.message)}')
             return
         self._job = self._visit.job = None
-        self._button.label = self._label
+        self._button.label = self.label
         if kind == "done":
             self._set_status()
         elif content:
@@ -115,17 +135,22 @@ class Runner(pn.viewable.Viewer):
         self.refresh()
 
     def clear(self) -> None:
-        """Forget the result, and stop any calculation."""
-        if self._job:
+        """Forget the result. A calculation that is under way is stopped, and the page says so."""
+        stopped = f"'{self.label}' was stopped, since what it was working on has been replaced." * bool(self._job)
+        if stopped:
             self._clicked()
+            self._visit.state.note = stopped
         self.result, self._warnings = None, ()
         for card in self._cards:
             card.show(None)
-        self._set_status()
+        self._set_status(notice(stopped))
 
     def refresh(self) -> None:
-        outdated = self.outdated
-        self._line.html = self._status + notice("Outdated: the settings have changed since this was run." * outdated)
-        self._notes.html = notice(self._refusal, "error") + notices(self._warnings)
+        outdated, worded = self.outdated, self._visit.state.worded
+        lag = "Outdated: the settings have changed since this was run." * outdated
+        self._line.html = self._status + notice(lag or "This is running on the earlier settings." * self.left_behind)
+        self._notes.html = notice(self._refusal and worded(self._refusal), "error") + notices(
+            map(worded, self._warnings)
+        )
         for card in self._cards:
             card.dim(outdated)

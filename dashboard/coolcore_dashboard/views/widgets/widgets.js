@@ -31,7 +31,14 @@ function dial(model) {
   const typed = name(make("input", {type: "text", inputMode: "decimal"}), model, `${label} value`)
   let timer = null
   let waiting = null
-  const text = (value) => String(Number(value.toPrecision(7)))
+  // As it was typed; but a calculated value only to four figures, or to a tenth of the step if that is finer.
+  const text = (value) => {
+    if (value === 0) return model.optional ? "" : "0"
+    const exact = Number(value.toPrecision(12))
+    if (exact === Number(value.toPrecision(6))) return String(exact)
+    const needed = model.log ? 0 : Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(model.step)) + 2
+    return String(Number(value.toPrecision(Math.min(Math.max(needed, 4), 12))))
+  }
   const decades = () => Math.log(model.end / model.start)
   const position = (value) => model.log ? LOG_STEPS * Math.log(Math.max(value, model.start) / model.start) / decades() : value
   const dragged = () => model.log
@@ -39,6 +46,7 @@ function dial(model) {
     : range.valueAsNumber
   const show = (value) => {
     typed.value = text(value)
+    typed.title = Number(typed.value) === value ? "" : `In full: ${value}`
     range.setAttribute("aria-valuetext", `${text(value)} ${model.unit}`)
   }
   const flush = () => {
@@ -53,6 +61,11 @@ function dial(model) {
     waiting = value
     if (timer === null) flush()
   }
+  const begin = () => { model.gesture += 1 }
+  range.addEventListener("pointerdown", begin)
+  for (const input of [range, typed]) {
+    input.addEventListener("keydown", (event) => { if (!event.repeat && /^(Arrow|Page|Home|End)/.test(event.key)) begin() })
+  }
   range.addEventListener("input", () => {
     show(dragged())
     send(dragged())
@@ -61,7 +74,10 @@ function dial(model) {
     // A comma is a decimal mark, unless it could as well separate thousands.
     const entry = typed.value.trim().replace("−", "-")
     const value = /^-?[1-9]\d{0,2},\d{3}$/.test(entry) ? NaN : Number(entry.replace(",", "."))
-    if (entry !== "" && Number.isFinite(value)) return send(value)
+    if ((entry !== "" || model.optional) && Number.isFinite(value)) {
+      begin()
+      return send(value)
+    }
     model.send_msg({unread: entry.slice(0, 40)})
     show(model.value)
   })
@@ -69,8 +85,8 @@ function dial(model) {
     const sign = {ArrowUp: 1, ArrowDown: -1}[event.key]
     if (!sign) return
     event.preventDefault()
-    const now = waiting ?? model.value
-    const value = Number((model.log ? now * 1.02 ** sign : now + sign * model.step).toPrecision(7))
+    const now = waiting ?? Number(text(model.value))
+    const value = Number((model.log ? now * 1.02 ** sign : now + sign * model.step).toPrecision(model.log ? 4 : 10))
     show(value)
     send(value)
   })
@@ -89,17 +105,8 @@ function dial(model) {
     place()
   })
   model.on("value", place)
-  return make("div", {className: "knob"}, explained(model), typed, make("span", {className: "unit"}, model.unit), range)
-}
-
-function choice(model) {
-  const select = name(make("select"), model)
-  select.addEventListener("change", () => { model.value = select.value })
-  follow(model, ["options", "value"], () => {
-    select.replaceChildren(...model.options.map(([value, label]) => make("option", {value}, label)))
-    select.value = model.value
-  })
-  return make("label", {className: "field"}, explained(model), select)
+  const unit = make("span", {className: "unit"}, model.unit)
+  return make("div", {className: model.slider ? "knob" : "knob typed"}, explained(model), typed, unit, model.slider ? range : "")
 }
 
 function tabs(model) {
@@ -118,13 +125,6 @@ function tabs(model) {
     }
   })
   return bar
-}
-
-function entry(model) {
-  const input = name(make("input", {type: "text"}), model)
-  input.addEventListener("change", () => { model.value = input.value })
-  follow(model, ["value"], () => { input.value = model.value })
-  return make("label", {className: "field"}, explained(model), input)
 }
 
 function ticks(model) {
@@ -157,7 +157,7 @@ function button(model) {
   return element
 }
 
-function action(model) {
+function download(model) {
   const element = button(model)
   element.addEventListener("click", () => model.send_msg({click: true}))
   model.on("msg:custom", ({filename, content}) => {
@@ -253,5 +253,5 @@ function render({model, view}) {
   // CSS alone places a widget and the rows and columns round it. Left to itself, Bokeh would lay out
   // every plot on the page again each time that one of them changed size. Plots watch their own.
   for (let box = view; box === view || /Column|Row/.test(box?.model.type); box = box.parent) box.after_resize = () => {}
-  return {dial, choice, tabs, entry, ticks, span, action, link, upload, markup}[model.kind](model)
+  return {dial, tabs, ticks, span, download, link, upload, markup}[model.kind](model)
 }
