@@ -27,13 +27,13 @@ RelativeError = Annotated[float, typer.Option("--relative-error", help="The stan
 MaxMinutes = Annotated[float, typer.Option("--max-minutes", help="Refuse work that is estimated to take longer.")]
 
 
-def pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+def pairs(option: str, texts: list[str] | None, key: str = "PATH") -> dict[str, str]:
     """PATH=VALUE arguments."""
     found = {}
     for text in texts or ():
         path, equals, value = text.partition("=")
         if not equals:
-            raise InputError(f"{option} takes PATH=VALUE, and {quoted(text)} has no '='.")
+            raise InputError(f"{option} takes {key}=VALUE, and {quoted(text)} has no '='.")
         found[path.strip()] = value.strip()
     return found
 
@@ -64,12 +64,24 @@ def numbers(option: str, text: str | None) -> list[float] | None:
 
 
 def _column(flag: str, what: str) -> Any:
-    return typer.Option(flag, metavar="COLUMN", help=f"The column of {what}, by name or by number from 1.")
+    return typer.Option(flag, metavar="COLUMN", help=f"The column of {what}: a name, a number from 1, or an .npy file.")
 
 
 XColumn = Annotated[str | None, _column("--x", "what was stepped")]
 YColumn = Annotated[str | None, _column("--y", "what was measured")]
 ErrorColumn = Annotated[str | None, _column("--error", "standard errors ('none' for no such column)")]
+Block = Annotated[
+    str | None,
+    typer.Option(
+        "--block",
+        metavar="NAME",
+        help="The table, sheet or scan of a file with several: a name, a number from 1, or 'all'.",
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option("--where", metavar="COLUMN=VALUE", help="Keep one value of a further axis, or 'all'. Repeatable."),
+]
 Unit = Annotated[str | None, typer.Option("--unit", help="The unit of the x column, in place of its header's.")]
 Decimal = Annotated[
     str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, where it is unclear.")

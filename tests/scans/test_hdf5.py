@@ -67,7 +67,7 @@ def test_ndscan_with_several_scans_or_channels_needs_a_choice():
 
 def test_extended_data_vault():
     found = table(data_vault, X * 1e3, Y, "kHz", extended=True)
-    assert found.names == ("Probe (kHz)", "Ion 1")
+    assert found.names == ("Probe (kHz)", "Ion 1", "Note 1")
     assert scan_from_table(found).detuning_mhz.tolist() == [5, 6, 7]
 
 

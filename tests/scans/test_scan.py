@@ -113,7 +113,7 @@ def test_a_negative_scale_reverses_the_scan_and_repeats_stay():
         ({"x": 0}, "from 1 to 2"),
         ({"x": 1.5}, "name or a number"),
         ({"x": 1, "y": 1}, "chosen twice"),
-        ({"unit": "mHz"}, "must be Hz, kHz, MHz or GHz"),
+        ({"unit": "mHz"}, "must be Hz, kHz, MHz, GHz, THz or nm"),
         ({"scale": 0}, "not be zero"),
         ({"offset_mhz": float("nan")}, "finite"),
         ({"decimal": ";"}, "decimal mark must be"),

@@ -13,10 +13,21 @@ def fit_cooling(
     x: options.XColumn = None,
     y: options.YColumn = None,
     error: options.ErrorColumn = None,
+    block: options.Block = None,
+    where: options.Where = None,
     unit: options.Unit = None,
     decimal: options.Decimal = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit measured n(t) to an exponential."""
-    measured = coolcore.read_cooling_data(data, x=x, y=y, error=error, unit=unit, decimal=decimal)
+    measured = coolcore.read_cooling_data(
+        data,
+        x=x,
+        y=y,
+        error=error,
+        unit=unit,
+        decimal=decimal,
+        block=block,
+        where=options.pairs("--where", where, "COLUMN"),
+    )
     show(coolcore.fit_cooling(measured, target=target), as_json)

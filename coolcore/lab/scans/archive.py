@@ -9,6 +9,7 @@ from coolcore.base.errors import InputError
 from coolcore.lab.scans.table import MAX_BYTES
 
 MAX_PARTS = 1000
+_KIND = "a zip archive (xlsx, .ods or .npz)"
 
 
 @contextlib.contextmanager
@@ -31,13 +32,13 @@ class Archive:
         # Counted in the raw bytes, since listing a million parts already takes seconds.
         if data.count(b"PK\x01\x02") > MAX_PARTS:
             raise InputError(f"The file has more than the limit of {MAX_PARTS} parts. Save the scan alone.")
-        with refusing_damage("a zip archive (xlsx or .npz)"):
+        with refusing_damage(_KIND):
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         self.names = list(dict.fromkeys(self._zip.namelist()))
         self._left_bytes = MAX_BYTES
 
     def read(self, name: str) -> bytes:
-        with refusing_damage("a zip archive (xlsx or .npz)"):
+        with refusing_damage(_KIND):
             part = self._zip.getinfo(name)
             self._left_bytes -= part.file_size
             if self._left_bytes < 0:

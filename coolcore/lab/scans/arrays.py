@@ -1,118 +1,166 @@
-"""NumPy files, and the columns that an array holds."""
+"""The columns that a set of named arrays holds, from whichever format."""
 
-import io
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coolcore.base.arrays import Floats
-from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.archive import Archive, damaged, refusing_damage
-from coolcore.lab.scans.table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Column, Found, check_size
+from coolcore.base.errors import quoted
+from coolcore.lab.scans import labels
+from coolcore.lab.scans.shots import MAX_ARRAY_COLUMNS, combined, with_shots
+from coolcore.lab.scans.table import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Column, check_size, left_out, printable
 
-NPY_MARK = b"\x93NUMPY"
-MAX_ARRAY_COLUMNS = 16
-"""A wider array is taken for single shots or a picture."""
-
-_REAL = "iuf"
+MAX_ARRAY_VALUES = 5_000_000
 
 
-def _fields(dtype: np.dtype[Any]) -> list[str]:
-    return [name for name in dtype.names or () if dtype[name].kind in _REAL]
+@dataclass(frozen=True, eq=False)
+class Array:
+    """An array that is loaded only if it is of use."""
+
+    label: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[], NDArray[Any]]
+    fault: str = ""
+    """Why it must not be loaded, to follow "it"."""
+    unit: str = ""
+    scale: float = 1.0
+    """The stored values are this many times the values in ``unit``."""
+    role: str = ""
+    ordered: bool = False
+
+    @classmethod
+    def of(cls, label: str, values: NDArray[Any], **more: Any) -> "Array":
+        return cls(label, values.shape, values.dtype, lambda: values, **more)
+
+    @property
+    def sides(self) -> list[int]:
+        return [side for side in self.shape if side != 1]
+
+    def unusable(self) -> str:
+        """Why it holds no columns, or nothing if it may. This needs none of its data."""
+        size, names = math.prod(self.shape), self.dtype.names or ()
+        if self.fault:
+            return self.fault
+        if self.dtype.kind not in "iufbSU" and not names:
+            return "does not hold real numbers"
+        if size <= 0:
+            return "is empty"
+        if len(self.sides) > (2 if self.dtype.kind in "iufb" else 1):
+            return f"has the shape {quoted(self.shape)}, not that of a table or of points × shots"
+        too_large = size > MAX_ARRAY_VALUES or size * self.dtype.itemsize > MAX_BYTES
+        if too_large or max(self.shape, default=1) > MAX_ROWS or len(names) > MAX_COLUMNS:
+            return f"is past the limit of {MAX_ROWS:,} rows, {MAX_ARRAY_VALUES:,} values or {MAX_BYTES / 1e6:g} MB"
+        return ""
+
+    def numbers(self, values: NDArray[Any]) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.array(values, dtype=float) / self.scale
+
+    def column(self, values: Floats, suffix: str = "") -> Column:
+        label = self.label and printable(self.label + suffix + (f" ({self.unit})" if self.unit else ""))
+        return Column(values=values, label=label, role=self.role, ordered=self.ordered or not label or bool(suffix))
+
+    def by_point(self) -> list[Column]:
+        """Its columns, if the first axis is known to run over the points: numbers, flags, names or single shots."""
+        if reason := self.unusable():
+            return [left_out(self.label, reason)]
+        values = self.load().reshape(self.shape[0] if self.shape else 1, -1)
+        if self.dtype.names or (values.shape[1] > 1 and (self.dtype.kind in "SU" or labels.is_picture(self.label))):
+            return [left_out(self.label, f"has {values.shape[1]} values for each point, which are not single shots")]
+        if values.shape[1] > 1:
+            return combined(self.numbers(values), self.column(np.empty(0)))
+        if self.dtype.kind in "iuf":
+            return [self.column(self.numbers(values[:, 0]))]
+        texts = [
+            printable(v.decode(errors="replace") if isinstance(v, bytes) else str(v)) for v in values[:, 0].tolist()
+        ]
+        if self.dtype.kind == "b":
+            return [replace(self.column(self.numbers(values[:, 0])), texts=texts, secondary=True)]
+        blank, fault = self.column(np.full(len(texts), np.nan)), f"{quoted(texts[0])} is not a number."
+        return [replace(blank, texts=texts, secondary=True, is_text=True, fault=fault)]
+
+    def fields(self) -> list["Array"]:
+        """The fields of an array of records."""
+        records = self.load().ravel()
+        return [replace(Array.of(name, strings(records[name])), ordered=True) for name in self.dtype.names or ()]
 
 
-def unfit(shape: tuple[int, ...], dtype: np.dtype[Any]) -> str:
-    """Why an array holds no columns, or nothing if it does. This needs none of its data."""
-    sides = [side for side in shape if side != 1]
-    size = math.prod(shape)
-    if dtype.kind not in _REAL and not _fields(dtype):
-        return "does not hold real numbers"
-    if not sides or size <= 0:
-        return "has fewer than two values"
-    if len(sides) > (1 if dtype.names else 2) or (len(sides) == 2 and min(sides) > MAX_ARRAY_COLUMNS):
-        return f"has the shape {quoted(shape)}, not that of a table of up to {MAX_ARRAY_COLUMNS} columns"
-    if len(sides) == 2 and sides[0] == sides[1]:
-        return "is square, so its rows cannot be told from its columns"
-    width = len(dtype.names or ()) or 1
-    if max(sides) > MAX_ROWS or width > MAX_COLUMNS or size * width > MAX_CELLS or size * dtype.itemsize > MAX_BYTES:
-        return (
-            f"is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS} columns, "
-            f"{MAX_CELLS:,} cells or {MAX_BYTES / 1e6:g} MB"
-        )
-    return ""
+def strings(values: NDArray[Any]) -> NDArray[Any]:
+    """HDF5 gives text as objects."""
+    is_text = values.dtype.kind == "O" and all(isinstance(value, bytes | str) for value in values.flat)
+    return np.array([value[:200] for value in values.flat]).reshape(values.shape) if is_text else values
 
 
-def as_floats(array: NDArray[Any]) -> Floats:
+def _is_monotonic(values: Floats) -> bool:
+    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+
+
+def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
+    """A table, or points × shots, or points × a second axis. The arrays beside it tell which."""
+
+    def match(side: int) -> int:
+        return max((1 + labels.stepped_rank(vector.label) for vector in vectors if vector.sides == [side]), default=0)
+
+    short, long = sorted(array.sides)
+    # A table of two or three columns is not turned by a list of as many settings.
+    turned = match(short) > max(match(long), short <= MAX_ARRAY_COLUMNS) and short > 4
+    points, width = (short, long) if turned else (long, short)
+    planned = max((vector.sides[0] for vector in vectors if labels.stepped_rank(vector.label)), default=0)
+    is_result = labels.measured_rank(array.label) > 1 and not labels.is_picture(array.label)
+    if is_result and not match(points) and array.sides[0] < planned and array.sides[1] > 4:  # cut short
+        return replace(array, shape=tuple(array.sides)).by_point()
+    if not match(points) and short == long:
+        return [left_out(array.label, "is square, so its rows cannot be told from its columns")]
+    is_wide = width > MAX_ARRAY_COLUMNS
+    no_table = [left_out(array.label, f"has the shape {quoted(array.shape)}, which fits no list of points")]
+    if is_wide and ((vectors and not match(points)) or labels.is_picture(array.label)):
+        return no_table
+
+    values = array.numbers(array.load().squeeze())
+    if is_wide and not vectors:  # x must be its first row or column
+        for table in values, values.T:
+            if _is_monotonic(table[:, 0]):
+                return [array.column(table[:, 0], " x"), *combined(table[:, 1:], array.column(np.empty(0), " shots"))]
+        return no_table
     with np.errstate(all="ignore"):
-        return np.array(array, dtype=float)
-
-
-def columns_of(array: NDArray[Any], label: str) -> list[Column]:
-    """The columns of an array that is not ``unfit``. Points run along its longer axis."""
-    array = array.squeeze()
-    if array.dtype.names:
-        return [Column(values=as_floats(array[name]), label=name) for name in _fields(array.dtype)]
-    if array.ndim == 1:
-        return [Column(values=as_floats(array), label=label, ordered=not label)]
-    rows = array if array.shape[0] < array.shape[1] else array.T
-    return [Column(values=as_floats(row), label=label and f"{label} {i}") for i, row in enumerate(rows, 1)]
-
-
-def left_out(columns: Sequence[Column], reasons: Sequence[str]) -> list[str]:
-    """Warnings on the arrays that were passed over, or a refusal if too little is left."""
-    shown = [*reasons[:5], *([f"{len(reasons) - 5} more arrays are left out."] if len(reasons) > 5 else [])]
-    if len(columns) < 2:
-        raise InputError(
-            " ".join(
-                [
-                    "The file does not have two columns of numbers.",
-                    *shown,
-                    "Save x and y as two arrays, or as one with two columns.",
+        # In a square array, the points are the way in which the mean changes.
+        is_turned = values.mean(axis=0).var() > values.mean(axis=1).var() if short == long else len(values) != points
+    values = values.T if is_turned else values
+    for axis in vectors if match(points) and short != long and width <= MAX_COLUMNS else ():
+        if axis.sides == [width] and not labels.is_index(axis.label) and not labels.is_clock(axis.label):
+            settings = axis.numbers(axis.load().ravel())
+            if _is_monotonic(settings):
+                names = (f" at {axis.label} = {setting:g}" for setting in settings)
+                return [
+                    replace(array.column(row, name), role="slice") for row, name in zip(values.T, names, strict=True)
                 ]
-            )
-        )
-    return shown
+    if is_wide or short == long:
+        return combined(values, array.column(np.empty(0)))
+    return [array.column(row, f" {number}") for number, row in enumerate(values.T, 1)]
 
 
-def _load(data: bytes) -> NDArray[Any] | str:
-    """The array, or why it is of no use."""
-    with refusing_damage("a NumPy array"):
-        file = io.BytesIO(data)
-        major, _ = np.lib.format.read_magic(file)
-        # Version 3 differs from 2 only in how the names of fields are encoded.
-        read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-        shape, _, dtype = read(file)
-        if dtype.hasobject:
-            return "holds pickled objects, which could run code and are never opened"
-        if reason := unfit(shape, dtype):
-            return reason
-        if math.prod(shape) * dtype.itemsize > len(data):
-            raise damaged("a NumPy array")
-        file.seek(0)
-        array = np.lib.format.read_array(file, allow_pickle=False)
-        if file.read(len(NPY_MARK)) == NPY_MARK:
-            return "is followed by another in the same file"
-        return array
+def in_order(columns: list[Column]) -> list[Column]:
+    """Columns of plain numbers come first, so that their numbering does not depend on the rest."""
+    return sorted(columns, key=lambda column: column.secondary)
 
 
-def read_npy(data: bytes) -> Found:
-    array = _load(data)
-    columns = [] if isinstance(array, str) else columns_of(array, "")
-    return columns, left_out(columns, [f"The array {array}."] if isinstance(array, str) else [])
-
-
-def read_npz(archive: Archive) -> Found:
+def columns_of(arrays: Sequence[Array]) -> list[Column]:
+    """The columns of arrays whose layout nothing describes. Single values are settings, and are passed over."""
+    vectors = [a for a in arrays if len(a.sides) == 1 and a.dtype.kind in "iuf" and not a.unusable()]
     columns: list[Column] = []
-    reasons = []
-    for name in (name for name in archive.names if name.endswith(".npy")):
-        key, array = name.removesuffix(".npy"), _load(archive.read(name))
-        if not isinstance(array, str):
-            columns += columns_of(array, "" if re.fullmatch(r"arr_\d+", key) else key)
-            check_size(columns=len(columns), cells=sum(column.values.size for column in columns))
-        elif not array.startswith(("has fewer", "does not hold")):
-            reasons.append(f"The array {quoted(key)} is left out: it {array}.")
-    return columns, left_out(columns, reasons)
+    for array in (array for array in arrays if array.sides or array.fault):
+        if reason := array.unusable():
+            columns.append(left_out(array.label, reason))
+        elif array.dtype.names:
+            columns += [column for field in array.fields() for column in field.by_point()]
+        elif len(array.sides) == 1:
+            columns += replace(array, shape=(array.sides[0],)).by_point()
+        else:
+            columns += _two_dimensional(array, vectors)
+        check_size(cells=sum(column.values.size for column in columns))
+    return with_shots(in_order(columns))

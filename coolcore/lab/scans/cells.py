@@ -105,7 +105,7 @@ def read_columns(
     columns: Sequence[Sequence[str]],
     flags: Sequence[Sequence[bool]],
     places: tuple[str, Sequence[int]],
-    decimal: str | None,
+    decimal: str,
     delimiter: str,
 ) -> list[tuple[Floats, str]]:
     """Each column's values, and what is wrong with it if anything is.

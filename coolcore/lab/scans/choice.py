@@ -1,16 +1,19 @@
-"""Choosing the x, y and error columns."""
+"""Choosing the block of a file, and its x, y and error columns."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
 
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.lab.scans import labels
-from coolcore.lab.scans.labels import Quantity
-from coolcore.lab.scans.table import Column, Table
+from coolcore.lab.scans.guess import Axes, error_of, guess
+from coolcore.lab.scans.table import Column, Table, listed
 
 Choice = str | int | None
-Axes = tuple[Quantity, Quantity]
+ALL = "all"
 
 KINDS: dict[str, Axes] = {
     "scan": (labels.DETUNING, labels.COUNTS),
@@ -19,77 +22,145 @@ KINDS: dict[str, Axes] = {
 }
 
 
-def _find(table: Table, choice: Choice, role: str) -> Column | None:
-    if choice is None or choice == "":
+@dataclass
+class Selection:
+    """What was chosen or guessed. ``block``, ``x`` and ``y`` are None where the file does not make them clear."""
+
+    block: str | None
+    columns: list[Column]
+    x: Column | None = None
+    y: Column | None = None
+    error: Column | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def _is_given(choice: object, what: str) -> bool:
+    if choice is not None and (isinstance(choice, bool) or not isinstance(choice, str | Integral)):
+        raise InputError(f"The {what} must be a name or a number, not {quoted(choice)}.")
+    return choice is not None and choice != ""
+
+
+def _named(columns: Sequence[Column], choice: Choice) -> list[Column]:
+    """The columns of this name, with or without its block, its case and its unit."""
+    text = " ".join(choice.split()) if isinstance(choice, str) else ""
+    for wanted in (text, text.removeprefix("datasets/")) if text else ():
+        for form in str, str.casefold, lambda name: labels.bare(name).casefold():
+            names = ((c, (form(c.name), form(c.name.removeprefix(f"{c.block}: ")))) for c in columns)
+            if matches := [column for column, own in names if (wanted if form is str else wanted.casefold()) in own]:
+                return matches
+    return []
+
+
+def _position(choice: Choice, count: int, what: str) -> int | None:
+    """The index that a number from 1 stands for, or None for a name."""
+    number = re.fullmatch(r"\s*(?:column )?(-?\d{1,9})\s*", str(choice))
+    if not isinstance(choice, str) or number:
+        if not (number and 1 <= int(number[1]) <= count):
+            raise InputError(f"The number of the {what} must be from 1 to {count}.")
+        return int(number[1]) - 1
+    return None
+
+
+def find(columns: Sequence[Column], choice: Choice, role: str) -> Column | None:
+    if not _is_given(choice, f"{role} column"):
         return None
-    if isinstance(choice, bool) or not isinstance(choice, str | Integral):
-        raise InputError(f"The {role} column must be a name or a number, not {quoted(choice)}.")
-    if isinstance(choice, str):
-        text = " ".join(choice.split())
-        for form in (str, str.casefold, lambda name: labels.bare(name).casefold()):
-            matches = [column for column in table.columns if form(column.name) in (text, text.casefold())]
-            if len(exact := [column for column in matches if column.name == text] or matches) == 1:
-                return exact[0]
-        if not (text.isdecimal() and len(text) < 10):
-            raise InputError(f"There is no column {quoted(choice)} to use as {role}. {suggest(text, table.names)}")
-    if not 1 <= int(choice) <= len(table.columns):
-        raise InputError(f"The number of the {role} column must be from 1 to {len(table.columns)}.")
-    return table.columns[int(choice) - 1]
+    matches = _named(columns, choice)
+    # Where shots are numbered in the header, a number is still a position.
+    if len(matches) == 1 and not matches[0].label.isdecimal():
+        return matches[0]
+    if (index := _position(choice, len(columns), f"{role} column")) is None:
+        names = [column.name for column in columns]
+        raise InputError(f"There is no column {quoted(choice)} to use as {role}. {suggest(str(choice), names)}")
+    return columns[index]
 
 
-def _is_error(column: Column) -> bool:
-    return column.role.startswith("error") or (column.role != "x" and labels.is_error(column.label))
+def _best_block(blocks: dict[str, list[Column]], axes: Axes) -> str | None:
+    """The block whose headers fit best. Of tables in one text or sheet, the first that is not far shorter."""
+
+    def fit(columns: list[Column]) -> tuple[bool, bool, int]:
+        x, y = guess(columns, axes)[:2]
+        named = [bool(column and axis.rank(column.label)) for column, axis in zip((x, y), axes, strict=True)]
+        return named[0], not all(column.secondary for column in columns), named[1]
+
+    fits = {name: fit(columns) for name, columns in blocks.items()}
+    best = {name: blocks[name][0] for name in blocks if fits[name] == max(fits.values())}
+    if len({column.group for column in best.values()}) > 1:
+        return None
+    longest = max(column.values.size for column in best.values())
+    return next(name for name, column in best.items() if 5 * column.values.size >= longest)
 
 
-def _candidates(table: Table, beside: Column | None) -> list[Column]:
-    """The columns that could be x or y, along with ``beside`` if that is known."""
-    columns = [c for c in table.columns if not (c.is_text or _is_error(c) or labels.is_index(c.label))]
-    return [column for column in columns if beside is None or column.goes_with(beside)]
+def _joined(blocks: dict[str, list[Column]], first: str) -> tuple[list[Column], list[str]]:
+    """The blocks that have the columns of ``first``, one after another, and the names of the others."""
+    alike = {name: own for name, own in blocks.items() if [c.label for c in own] == [c.label for c in blocks[first]]}
+    columns = []
+    for parts in zip(*alike.values(), strict=True):
+        lines = [part.lines for part in parts if part.lines is not None]
+        columns.append(
+            replace(
+                parts[0],
+                values=np.concatenate([part.values for part in parts]),
+                lines=np.concatenate(lines) if lines else None,
+                texts=[p.text(i) for p in parts for i in range(p.values.size)] if any(p.texts for p in parts) else (),
+                fault=next((part.fault for part in parts if part.fault), ""),
+            )
+        )
+    return columns, [name for name in blocks if name not in alike]
 
 
-def _best(columns: list[Column], role: str, wanted: Quantity, other: Quantity) -> Column | None:
-    """The one column that the format or the headers single out."""
-    columns = [column for column in columns if column.role == role] or [c for c in columns if not c.role]
-    if len(columns) == 1 and columns[0].role:
-        return columns[0]
-    # A setting that is logged beside the scan does not vary.
-    varying = [column for column in columns if not np.all(column.values == column.values[0])]
-    ranks = {c: wanted.rank(c.label) for c in varying or columns if wanted.rank(c.label) > other.rank(c.label)}
-    top = [column for column, rank in ranks.items() if rank == max(ranks.values())] if ranks else []
-    return top[0] if len(top) == 1 else None
+def _in_block(table: Table, axes: Axes, block: Choice, choices: Sequence[Choice]) -> tuple[Selection, Sequence[Column]]:
+    """The block, and the columns among which a choice is looked for."""
+    blocks, is_all = table.blocks, str(block).lower() == ALL and ALL not in table.blocks
+    if _is_given(block, "block") and not is_all:
+        name = next((name for name in blocks if name.casefold() == str(block).strip().casefold()), None)
+        if name is None and (index := _position(block, len(blocks), "block")) is not None:
+            name = list(blocks)[index]
+        if name is None:
+            hint = suggest(str(block), blocks) if len(blocks) > 1 else "The file has only one."
+            raise InputError(f"There is no block {quoted(block)}. {hint}")
+        return Selection(name, blocks[name]), blocks[name]
+    if len(blocks) == 1:
+        return Selection(table.columns[0].block, list(table.columns)), table.columns
+
+    # A column's name may settle the block. So does its number, which runs on through the sheets or scans of a file.
+    possible = blocks
+    for choice in (choice for choice in choices if _is_given(choice, "column")):
+        named = {column.block for column in _named(table.columns, choice)}
+        if not (named or is_all) and table.columns[0].group and (column := find(table.columns, choice, "x or y")):
+            return Selection(column.block, blocks[column.block]), table.columns
+        possible = {name: own for name, own in possible.items() if name in named} or possible
+    if (name := _best_block(possible, axes) or (next(iter(possible)) if is_all else None)) is None:
+        return Selection(None, list(table.columns)), []
+    columns, others = _joined(blocks, name) if is_all else (blocks[name], [other for other in blocks if other != name])
+    found = Selection(ALL if is_all else name, columns)
+    if others and (len(possible) > 1 or is_all):
+        sizes = [f"{quoted(n)} ({blocks[n][0].values.size} rows from {blocks[n][0].place(0)})" for n in (name, *others)]
+        found.warnings.append(
+            f"The file has {len(blocks)} blocks. {'Those like ' if is_all else 'Only '}{sizes[0]} "
+            f"{'are' if is_all else 'is'} read. Left out: {listed(sizes[1:], 3)}. "
+            f"Choose the block by name or number, or '{ALL}' to join those with the same columns."
+        )
+    return found, columns
 
 
-def _guess(table: Table, axes: Axes, x: Column | None, y: Column | None) -> tuple[Column | None, Column | None]:
-    free = _candidates(table, x or y)
-    if len({column.group for column in free}) > 1:
-        return x, y
-    x = x or _best(free, "x", *axes)
-    y = y or _best(_candidates(table, x), "y", *axes[::-1])
-    if not (x or y) and len(free) == 2 and all(column.ordered for column in free):
-        return free[0], free[1]
-    rest = _candidates(table, x or y)
-    if len(rest) == 1 and (x or y):
-        return x or rest[0], y or rest[0]
-    return x, y
-
-
-def _error_of(table: Table, x: Column, y: Column) -> tuple[Column | None, list[Column]]:
-    """The error of ``y`` if one column clearly is that, and all the columns that might be."""
-    errors = [c for c in table.columns if _is_error(c) and c is not x and not c.is_text and c.goes_with(y)]
-    own = {word.removesuffix("s") for word in labels.words(y.label)}
-    subjects = {column: labels.error_subject(column.label) for column in errors if not column.role.startswith("error")}
-    plain = [column for column, subject in subjects.items() if not subject]
-    follows = [c for c in plain if c.ordered and table.columns.index(c) == table.columns.index(y) + 1]
-    after_x = [c for c in plain if c.ordered and table.columns.index(c) == table.columns.index(x) + 1]
-    for matches in (
-        [column for column in errors if column.role == f"error of {y.label}"],
-        [column for column, subject in subjects.items() if subject and subject <= own],
-        follows,
-        plain if len(_candidates(table, x)) == 1 and not after_x else [],
-    ):
-        if len(matches) == 1:
-            return matches[0], errors
-    return None, errors
+def select(
+    table: Table, kind: str, *, block: Choice = None, x: Choice = None, y: Choice = None, error: Choice = None
+) -> Selection:
+    """What was asked for, with a guess for each thing that was not."""
+    if kind not in KINDS:
+        raise InputError(f"There is no kind of data {quoted(kind)}. {suggest(kind, KINDS)}")
+    found, scope = _in_block(table, KINDS[kind], block, (x, y))
+    if found.block is None:
+        return found
+    declined = isinstance(error, str) and error.strip().lower() == "none"
+    found.error = None if declined else find(scope, error, "error")
+    free = [column for column in found.columns if column is not found.error]
+    found.x, found.y, doubts = guess(free, KINDS[kind], find(scope, x, "x"), find(scope, y, "y"), table.left_out)
+    found.warnings += doubts
+    if found.x and found.y and not (declined or found.error):
+        found.error, doubts = error_of(found.columns, found.x, found.y)
+        found.warnings += doubts
+    return found
 
 
 def guess_columns(table: Table, *, kind: str = "scan") -> tuple[str | None, str | None, str | None]:
@@ -97,36 +168,24 @@ def guess_columns(table: Table, *, kind: str = "scan") -> tuple[str | None, str 
 
     ``kind`` is "scan", "cooling" or "recool".
     """
-    if kind not in KINDS:
-        raise InputError(f"There is no kind of data {quoted(kind)}. {suggest(kind, KINDS)}")
-    x, y = _guess(table, KINDS[kind], None, None)
-    error = _error_of(table, x, y)[0] if x and y else None
-    return x.name if x else None, y.name if y else None, error.name if error else None
+    found = select(table, kind)
+    x, y, error = (column.name if column else None for column in (found.x, found.y, found.error))
+    return x, y, error
 
 
-def choose(
-    table: Table, kind: str, x: Choice, y: Choice, error: Choice
-) -> tuple[Column, Column, Column | None, list[str]]:
-    """The columns that were asked for, with a guess for each that was not, and warnings."""
-    axes = KINDS[kind]
-    across, up = _guess(table, axes, _find(table, x, "x"), _find(table, y, "y"))
-    if across is None or up is None:
-        pairs = zip("xy", axes, (across, up), strict=True)
-        missing = " and ".join(f"{role} ({axis.name})" for role, axis, found in pairs if not found)
-        listed = ", ".join(f"{i} {quoted(name)}" for i, name in enumerate(table.names[:12], 1))
-        raise InputError(
-            f"The file does not make clear which column to use for {missing}. Choose by name or number, "
-            f"and an error column if there is one: {listed}{', ...' if len(table.names) > 12 else ''}."
-        )
-    warnings = list(table.warnings)
-    spread = None
-    if error is None or error == "":
-        spread, possible = _error_of(table, across, up)
-        if possible and not spread:
-            warnings.append(
-                f"Column {quoted(possible[0].name)} is not used, as it is not clearly the error of "
-                f"{quoted(up.name)}. Choose it as the error column if it is."
-            )
-    elif not (isinstance(error, str) and error.strip().lower() == "none"):
-        spread = _find(table, error, "error")
-    return across, up, spread, warnings
+def question(table: Table, kind: str, found: Selection) -> str:
+    """What the user must choose, for a selection that is not complete."""
+    if found.block is None:
+        blocks = [f"{number} {quoted(name)}" for number, name in enumerate(table.blocks, 1)]
+        return f"The file has several sheets or scans. Choose the block by name or number: {listed(blocks, 12)}."
+    pairs = zip("xy", KINDS[kind], (found.x, found.y), strict=True)
+    missing = " and ".join(f"{role} ({axis.name})" for role, axis, column in pairs if not column)
+    columns = [f"{number} {quoted(column.name)}" for number, column in enumerate(found.columns, 1)]
+    return " ".join(
+        [
+            f"The file does not make clear which column to use for {missing}.",
+            *(column.fault for column in table.left_out[:3]),
+            *found.warnings,
+            f"Choose by name or number, and an error column if there is one: {listed(columns, 12)}.",
+        ]
+    )

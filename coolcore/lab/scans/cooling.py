@@ -5,10 +5,12 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import quoted
 from coolcore.base.results import result
+from coolcore.lab.scans.axes import Where
 from coolcore.lab.scans.choice import Choice
 from coolcore.lab.scans.measured import Measured
 from coolcore.lab.scans.points import Points, points_of
-from coolcore.lab.scans.reading import Source, read_table
+from coolcore.lab.scans.reading import read_table
+from coolcore.lab.scans.sources import Source, with_named_files
 from coolcore.lab.scans.table import Column, Table
 from coolcore.lab.scans.units import TIME, chosen_unit, header_unit, units_in
 
@@ -52,10 +54,17 @@ def _in_ms(points: Points, column: Column, unit: str) -> Floats:
 
 
 def cooling_data_from_table(
-    table: Table, *, x: Choice = None, y: Choice = None, error: Choice = None, unit: str | None = None
+    table: Table,
+    *,
+    x: Choice = None,
+    y: Choice = None,
+    error: Choice = None,
+    unit: str | None = None,
+    block: Choice = None,
+    where: Where = None,
 ) -> CoolingData:
     """Time in x and mean phonon number in y. ``unit`` (ns, us, ms or s) overrides the header's."""
-    points = points_of(table, "cooling", x, y, error)
+    points = points_of(table, "cooling", block=block, where=where, x=x, y=y, error=error)
     time_ms, n, n_error = points.sorted(
         _in_ms(points, points.x, _time_unit(points, points.x, unit)),
         points.y.values,
@@ -65,13 +74,20 @@ def cooling_data_from_table(
 
 
 def recool_data_from_table(
-    table: Table, *, x: Choice = None, y: Choice = None, error: Choice = None, unit: str | None = None
+    table: Table,
+    *,
+    x: Choice = None,
+    y: Choice = None,
+    error: Choice = None,
+    unit: str | None = None,
+    block: Choice = None,
+    where: Where = None,
 ) -> RecoolData:
     """Starting phonon number in x and recooling time in y.
 
     The error has the time's unit, unless its header names another. ``unit`` overrides both.
     """
-    points = points_of(table, "recool", x, y, error)
+    points = points_of(table, "recool", block=block, where=where, x=x, y=y, error=error)
     points.refuse(
         points.x,
         points.x.values < 0,
@@ -101,6 +117,10 @@ def read_cooling_data(
     y: Choice = None,
     error: Choice = None,
     unit: str | None = None,
+    block: Choice = None,
+    where: Where = None,
 ) -> CoolingData:
     """Measured n̄ against time, from a file or its bytes. The options are those of ``read_scan``."""
-    return cooling_data_from_table(read_table(source, name=name, decimal=decimal), x=x, y=y, error=error, unit=unit)
+    source, columns = with_named_files(source, {"x": x, "y": y, "error": error})
+    table = read_table(source, name=name, decimal=decimal)
+    return cooling_data_from_table(table, **columns, unit=unit, block=block, where=where)

@@ -1,18 +1,19 @@
 """The arrays of an HDF5 file, without following anything that leads out of it.
 
-Only the process that ``isolation`` starts imports this module and ``layouts``, and so h5py.
+Only the process that ``isolation`` starts imports this module, ``layouts`` and ``ndscan``, and so h5py.
 """
 
 import math
-from typing import Any
+import re
+from dataclasses import replace
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.arrays import unfit
-from coolcore.lab.scans.table import MAX_BYTES, MAX_CELLS, check_size
+from coolcore.base.errors import InputError
+from coolcore.lab.scans.array_files import MATLAB_OBJECT
+from coolcore.lab.scans.arrays import Array, strings
+from coolcore.lab.scans.table import MAX_BYTES
 
 MAX_OBJECTS = 5000
 _MAX_TEXT = 1_000_000
@@ -38,8 +39,9 @@ class Contents:
 
     def __init__(self, file: h5py.File) -> None:
         self.datasets: dict[str, h5py.Dataset] = {}
-        self.reasons: list[str] = []
-        self._cells = 0
+        self.faults: dict[str, str] = {}
+        """Why each of the others is not opened."""
+        self.groups: list[str] = []
         groups, seen, count = [("", file["/"])], set(), 0
         while groups:
             prefix, group = groups.pop(0)
@@ -53,46 +55,46 @@ class Contents:
                 # A soft link is not followed either, since its path could pass through an external one.
                 if (kind := group.id.links.get_info(key).type) != h5py.h5l.TYPE_HARD:
                     if kind != h5py.h5l.TYPE_SOFT:
-                        self._leave(path, "is a link to another file")
+                        self.faults[path] = "is a link to another file"
                 elif isinstance(item := group[key], h5py.Group):
-                    groups.append((f"{path}/", item))
+                    self.groups.append(path)
+                    if path not in ("#refs#", "#subsystem#"):  # MATLAB's own
+                        groups.append((f"{path}/", item))
                 elif isinstance(item, h5py.Dataset):
                     self._add(path, item)
-
-    def _leave(self, path: str, reason: str) -> None:
-        self.reasons.append(f"The dataset {quoted(path)} is left out: it {reason}.")
 
     def _add(self, path: str, dataset: h5py.Dataset) -> None:
         # This comes before any look at the shape, which for a virtual dataset can open its sources.
         storage = dataset.id.get_create_plist()
         if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count():
-            self._leave(path, "keeps its data in other files")
+            self.faults[path] = "keeps its data in other files"
         elif any(storage.get_filter(i)[0] not in _FILTERS for i in range(storage.get_nfilters())):
-            self._leave(path, "has a compression that needs a plug-in")
-        elif dataset.shape is not None:
+            self.faults[path] = "has a compression that needs a plug-in"
+        elif not re.fullmatch(
+            r"|double|single|logical|char|u?int\d+", kind := as_text(dataset.attrs.get("MATLAB_class"))
+        ):
+            self.faults[path] = MATLAB_OBJECT
+        elif dataset.shape is not None and kind != "char" and "MATLAB_empty" not in dataset.attrs:
             self.datasets[path] = dataset
 
-    def text(self, path: str) -> str:
-        dataset = self.datasets.get(path)
-        if dataset is None or dataset.shape != () or dataset.dtype.itemsize > _MAX_TEXT:
-            return ""
-        return as_text(dataset[()])[:_MAX_TEXT] if h5py.check_string_dtype(dataset.dtype) else ""
+    @property
+    def paths(self) -> list[str]:
+        return [*self.datasets, *self.faults]
 
-    def array(self, path: str) -> NDArray[Any] | None:
-        """A dataset's numbers, or None if it is not a column or a table."""
-        dataset = self.datasets[path]
-        if dataset.size < 2 or dataset.dtype.kind in "OSb":
-            return None
-        reason = unfit(dataset.shape, dataset.dtype)
-        if not reason and math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_BYTES:
-            reason = f"has chunks past the limit of {MAX_BYTES / 1e6:g} MB"
-        if not reason and not dataset.id.get_storage_size():
-            reason = "was never written"
-        if reason:
-            self._leave(path, reason)
-            return None
-        names = [name for name in dataset.dtype.names or () if dataset.dtype[name].kind in "iuf"]
-        self._cells += dataset.size * (len(names) or 1)
-        if self._cells > MAX_CELLS:
-            check_size(cells=self._cells)
-        return np.asarray(dataset.fields(names)[()] if names else dataset[()])
+    def text(self, path: str) -> str:
+        """A dataset's text, or the first of its texts."""
+        dataset = self.datasets.get(path)
+        if dataset is None or not dataset.size or dataset.dtype.itemsize > _MAX_TEXT:
+            return ""
+        return as_text(dataset[(0,) * dataset.ndim])[:_MAX_TEXT] if h5py.check_string_dtype(dataset.dtype) else ""
+
+    def array(self, path: str, label: str) -> Array:
+        if (dataset := self.datasets.get(path)) is None:
+            return Array.of(label, np.empty(0), fault=self.faults.get(path, "was never written"))
+        dtype = np.dtype("S200") if h5py.check_string_dtype(dataset.dtype) else dataset.dtype
+        array = Array(label, dataset.shape, dtype, lambda: strings(np.asarray(dataset[()])))
+        if array.unusable() or dataset.size < 2:
+            return array
+        if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_BYTES:
+            return replace(array, fault=f"has chunks past the limit of {MAX_BYTES / 1e6:g} MB")
+        return array if dataset.id.get_storage_size() else replace(array, fault="was never written")

@@ -1,21 +1,24 @@
-"""Telling the header from the titles and comments above a table."""
+"""Telling the header, which may take several rows, from the titles and comments above a table."""
 
+import csv
 import re
-from itertools import zip_longest
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from coolcore.base.errors import quoted
 from coolcore.lab.scans.cells import is_number
-from coolcore.lab.scans.labels import is_familiar
+from coolcore.lab.scans.labels import is_error, is_familiar, measured_rank, stepped_rank
 from coolcore.lab.scans.table import MAX_COLUMNS, printable
-from coolcore.lab.scans.units import FREQUENCY, is_unit, units_in
+from coolcore.lab.scans.units import FREQUENCY, TIME, is_unit, units_in
 
 SPACES = " "
 SHEET = ""
 """Two values of ``delimiter``: any run of white space, and the cells of a workbook."""
 
 _REACH = 50
-_NAME = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^()\[\]]{0,40}[)\]]|\s(?:/\s?|in\s)?[kMmG]?Hz\b)?|\S+)')
+_MOST_ROWS = 4
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_NAME = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^()\[\]]{0,40}[)\]]|\s(?:/\s?|in\s)?[kMmGT]?Hz\b)?|\S+)')
 
 
 class Row(NamedTuple):
@@ -23,69 +26,108 @@ class Row(NamedTuple):
     cells: list[str]
     comment: bool = False
     text: str = ""
+    hidden: bool = False
 
 
-def _names(row: Row, numeric: list[int], width: int, delimiter: str) -> list[str]:
-    """The row as one name for each column, or nothing if it cannot be the header."""
-    options = [row.cells]
-    if delimiter == SPACES or row.comment:
+def split_line(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
+    if delimiter == SPACES:
+        return [inside.strip() or bare for inside, bare in _WORD.findall(line)]
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def names_both(names: Sequence[str]) -> bool:
+    """Whether one name is of something stepped, and another of something measured."""
+    return {-1, 1} <= {max(min(stepped_rank(name) - measured_rank(name), 1), -1) for name in names}
+
+
+def _over(names: Sequence[str], numeric: Sequence[int]) -> list[str]:
+    return [names[index] if index < len(names) else "" for index in numeric]
+
+
+def _cells(row: Row, numeric: list[int], widths: list[int], delimiter: str) -> list[str]:
+    """The row as one cell for each column, or nothing if it cannot be part of the header."""
+    options, is_loose = [row.cells or split_line(row.text, delimiter)], delimiter == SPACES or row.comment
+    if is_loose:
         text = row.text.strip()
-        spaced = [
-            re.split(r"\s{2,}|\t", text),
-            [a or b for a, b in _NAME.findall(text)],
-            re.split("[,;]", text),
-        ]
-        options = [*spaced, row.cells] if delimiter == SPACES else [row.cells, *spaced]
-    for cells in options:
-        if len(cells) > MAX_COLUMNS or ((delimiter == SPACES or row.comment) and len(cells) != width):
+        spaced = [re.split(r"\s{2,}|\t", text), [a or b for a, b in _NAME.findall(text)], re.split("[,;]", text)]
+        options = [*spaced, *options] if delimiter == SPACES else [*options, *spaced]
+    for cells in (cells for cells in options if len(cells) <= MAX_COLUMNS):
+        over = _over(cells, numeric)
+        if is_loose and len(cells) != widths[0] and not (len(cells) in widths and names_both(over)):
             continue
-        over_numbers = [cells[index] for index in numeric if index < len(cells) and cells[index]]
+        numbers = list(filter(is_number, over))
         is_setting = any(is_number(cell) or (row.comment and "=" in cell) for cell in cells)
-        if not is_setting and over_numbers and sum(map(bool, cells)) > 1:
-            return [printable(cell) for cell in cells]
+        # Numbers in a header are a note beside it, or else they number the shots.
+        whole = [number.removesuffix(".0") for number in numbers]
+        if len(whole) > 2 and whole in ([str(i + first) for i in range(len(whole))] for first in (0, 1)):
+            return [printable(cell).removesuffix(".0") for cell in cells]
+        if any(over) and (
+            not is_setting or (not is_loose and sum(map(bool, over)) - len(numbers) > max(len(numbers), 1))
+        ):
+            return ["" if is_number(cell) else printable(cell) for cell in cells]
     return []
 
 
-def _is_units(row: Row) -> bool:
-    """Whether the row gives the units of the names above it, as Origin writes them."""
-    bare = [cell.strip("()[] ") for cell in row.cells[:MAX_COLUMNS] if cell]
-    return any(map(is_unit, bare)) and not any(map(is_number, bare))
+def _is_units(cells: list[str], numeric: list[int]) -> bool:
+    return any(is_unit(cell.strip("()[] ")) for cell in _over(cells, numeric))
 
 
-def find_header(above: list[Row], numeric: list[int], width: int, delimiter: str) -> tuple[list[str], int, list[str]]:
-    """The column names, the index of the first row under them, and warnings.
+def _stacked(rows: list[list[str]], numeric: list[int]) -> list[str]:
+    """One name for each column from several rows: the words from the top down, then the unit in brackets."""
+    words = [list(row) for row in rows if not _is_units(row, numeric)] or [rows[0]]
+    units = next((row for row in rows if row not in words), [])
+    for upper, lower in pairwise(words):
+        # A merged cell has its text in its first column only.
+        upper += [""] * (len(lower) - len(upper))
+        for index in range(1, len(lower)):
+            if lower[index] and lower[index - 1] and not upper[index] and not stepped_rank(upper[index - 1]):
+                upper[index] = upper[index - 1]
+    names = [" ".join(dict.fromkeys(filter(None, column))) for column in zip_longest(*words, fillvalue="")]
+    units = [unit.strip("()[]- ") for unit in units]
+    return [f"{name} ({unit})".strip() if unit else name for name, unit in zip_longest(names, units, fillvalue="")]
 
-    ``above`` holds the rows before the numbers, and ``numeric`` the columns that have numbers.
+
+def _worth(rows: list[list[str]], numeric: list[int]) -> tuple[int, ...]:
+    """How much these rows say as a header. A further row is taken in only if it raises this."""
+    names = _over(_stacked(rows, numeric), numeric)
+    stepped = [name for name in names if stepped_rank(name) > measured_rank(name)]
+    return (
+        any(units_in(name, FREQUENCY) or units_in(name, TIME) for name in stepped),
+        not _is_units(rows[0], numeric),
+        bool(stepped) + any(measured_rank(name) > stepped_rank(name) for name in names) + any(map(is_error, names)),
+        len(set(filter(None, names[1:]))),  # the first column may be an index with no name
+    )
+
+
+def find_header(above: list[Row], numeric: list[int], widths: list[int], delimiter: str) -> tuple[list[str], list[Row]]:
+    """The column names, and the rows that they come from.
+
+    ``above`` holds the rows before the numbers, and ``numeric`` the columns that have numbers. ``widths`` is how many
+    cells the usual row has, and then how many the header may have instead.
     """
-    found = []
-    for index in reversed(range(max(len(above) - _REACH, 0), len(above))):
-        row = above[index]
-        names = _names(row, numeric, width, delimiter)
-        if index and _is_units(row) and (upper := _names(above[index - 1], numeric, width, delimiter)):
-            units = [printable(cell.strip("()[] ")) for cell in row.cells]
-            names = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(upper, units, fillvalue="")]
-        if names:
-            found.append((any(map(is_familiar, names)), not row.comment, index, names))
-            if found[-1][0] and not row.comment:
-                break
-    if found:
-        familiar, _, index, names = max(found)
-        # A header with no familiar word counts only right above the numbers; further up it is a title.
-        if familiar or all(row.comment for row in above[index + 1 :]):
-            return names, index + 1, []
-    warnings = [
-        f"Line {row.line}, {quoted(row.text)}, is not used, as it does not give one name for each column."
-        for row in above[-1:]
-        if is_familiar(printable(row.text))
+    above = above[-_REACH:]
+    cells = [_cells(row, numeric, widths, delimiter) for row in above]
+    whole = [index for index, row in enumerate(cells) if sum(map(bool, row)) > 1]
+    if not whole:
+        return [], []
+    familiar, _, anchor = max((any(map(is_familiar, cells[i])), not above[i].comment, i) for i in whole)
+    # A header with no familiar word counts only right above the numbers; further up it is a title.
+    if not familiar and not all(row.comment for row in above[anchor + 1 :]):
+        return [], []
+
+    def fits(index: int) -> bool:
+        is_title = index not in whole and any(_over(cells[index], numeric[:1]))
+        is_alike = above[index].comment == above[anchor].comment and not is_title
+        return bool(cells[index]) and (is_alike or _is_units(cells[index], numeric))
+
+    spans = [
+        slice(start, start + size)
+        for size in range(1, _MOST_ROWS + 1)
+        for start in range(max(anchor - size + 1, 0), min(anchor, len(above) - size) + 1)
+        if all(map(fits, range(start, start + size)))
     ]
-    return [], len(above), warnings
-
-
-def repeats_header(comment: Row, names: list[str], delimiter: str) -> bool:
-    """Whether a comment among the data is the header of a second table."""
-    if not names or len(comment.cells) < len(names) or len(comment.text) > 1000:
-        return False
-    if not (names[0] in comment.text or "hz" in comment.text.lower() or delimiter == SHEET):
-        return False
-    again = _names(comment, [0, 1], len(names), delimiter)
-    return again == names or bool(again and units_in(again[0], FREQUENCY) and is_familiar(again[1]))
+    worth = [_worth(cells[span], numeric) for span in spans]
+    best = spans[worth.index(max(worth))]
+    return _stacked(cells[best], numeric), above[best]

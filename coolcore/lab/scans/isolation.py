@@ -1,41 +1,62 @@
-"""Reading HDF5 in a process of its own.
+"""Reading HDF5, MATLAB, .xls and .ods files in a process of their own.
 
-On a damaged file the HDF5 library can crash, loop for ever or unpack a chunk without bound. None of that
+On a damaged file their libraries can crash, loop for ever or unpack data without bound. None of that
 can be caught from Python, and it must not take down a dashboard that others share.
 """
 
 import base64
 import contextlib
+import importlib
 import json
 import os
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans.archive import damaged
+from coolcore.lab.scans.archive import damaged, refusing_damage
 from coolcore.lab.scans.table import Column, Found
 
 MAX_SECONDS = 15.0
 MAX_MEMORY_BYTES = 500_000_000
 _PROGRAM = "from coolcore.lab.scans.isolation import answer; answer()"
 _STARTED = b"started\n"
+_READERS = {
+    "HDF5": ("layouts", "read_hdf5", "h5py"),
+    "a MATLAB file": ("array_files", "read_matlab", "scipy.io"),
+    "an old .xls workbook, or one with a password": ("sheets", "read_xls", "xlrd"),
+    "an .ods workbook": ("sheets", "read_ods", "odf.opendocument"),
+}
+HDF5, MATLAB, XLS, ODS = _READERS
+
+
+def _packed(column: Column) -> dict[str, object]:
+    lines = None if column.lines is None else column.lines.tolist()
+    return vars(column) | {"values": base64.b64encode(column.values.tobytes()).decode(), "lines": lines}
+
+
+def _unpacked(fields: dict[str, Any]) -> Column:
+    values, lines = np.frombuffer(base64.b64decode(fields.pop("values"))), fields.pop("lines")
+    return Column(values=values, lines=lines and np.array(lines), **fields)
 
 
 def answer() -> None:
     """The child's side: a file on standard input, its columns as JSON on standard output."""
-    from coolcore.lab.scans.layouts import read_hdf5
-
+    kind, *options = sys.argv[1:]
+    module, function, library = _READERS[kind]
+    importlib.import_module(library)
+    read = getattr(importlib.import_module(f"coolcore.lab.scans.{module}"), function)
     sys.stdout.buffer.write(_STARTED)
     sys.stdout.buffer.flush()
     reply: dict[str, object]
     try:
-        columns, warnings = read_hdf5(sys.stdin.buffer.read())
-        packed = [vars(c) | {"values": base64.b64encode(c.values.tobytes()).decode()} for c in columns]
-        reply = {"columns": packed, "warnings": warnings}
+        with refusing_damage(kind), contextlib.redirect_stdout(sys.stderr):
+            columns, warnings = read(sys.stdin.buffer.read(), *options)
+        reply = {"columns": list(map(_packed, columns)), "warnings": warnings}
     except InputError as error:
         reply = {"refusal": str(error)}
     sys.stdout.buffer.write(json.dumps(reply).encode())
@@ -52,7 +73,7 @@ def _memory_bytes(pid: int) -> int:
     return 0
 
 
-def _run(data: bytes) -> tuple[int, bytes]:
+def _run(data: bytes, *arguments: str) -> tuple[int, bytes]:
     settings = {
         "PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path))),
         "HDF5_PLUGIN_PRELOAD": "::",  # a file may not have filter libraries loaded
@@ -61,7 +82,7 @@ def _run(data: bytes) -> tuple[int, bytes]:
     deadline = time.monotonic() + MAX_SECONDS
     with (
         subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
+            [sys.executable, "-P", "-c", _PROGRAM, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -74,7 +95,7 @@ def _run(data: bytes) -> tuple[int, bytes]:
             while not wait([exchange], timeout=0.02).done:
                 if time.monotonic() > deadline or _memory_bytes(child.pid) > MAX_MEMORY_BYTES:
                     raise InputError(
-                        f"Reading the HDF5 file takes more than the limit of {MAX_SECONDS:g} s or "
+                        f"Reading the file takes more than the limit of {MAX_SECONDS:g} s or "
                         f"{MAX_MEMORY_BYTES / 1e6:g} MB of memory. It may be damaged. Save the scan alone."
                     )
             return child.returncode, exchange.result()[0]
@@ -82,18 +103,19 @@ def _run(data: bytes) -> tuple[int, bytes]:
             child.kill()
 
 
-def read_hdf5_apart(data: bytes) -> Found:
+def read_apart(kind: str, data: bytes, *options: str) -> Found:
     try:
-        code, output = _run(data)
+        code, output = _run(data, kind, *options)
     except OSError:
         code, output = 1, b""
     _, started, text = output.partition(_STARTED)
     if not started:
-        raise InputError("The HDF5 reader did not start. Check that h5py is installed, or save the scan as CSV.")
+        raise InputError(
+            f"The reader did not start. Check that Python can import {_READERS[kind][2]}, or save the scan as CSV."
+        )
     if code:
-        raise damaged("HDF5")
+        raise damaged(kind)
     reply = json.loads(text)
     if "refusal" in reply:
         raise InputError(reply["refusal"])
-    columns = [Column(**c | {"values": np.frombuffer(base64.b64decode(c["values"]))}) for c in reply["columns"]]
-    return columns, reply["warnings"]
+    return list(map(_unpacked, reply["columns"])), reply["warnings"]

@@ -39,7 +39,18 @@ def is_rate(label: str) -> bool:
 
 
 def is_index(label: str) -> bool:
-    return re.fullmatch(r"(?i)index|idx|i|#|no\.?|nr\.?|point|row|unnamed: 0", label) is not None
+    """Whether a column only numbers the points or the repeats."""
+    counted = r"point|row|shot|run|rep(eat|etition)?|trial|sweep|pass|cycle|iteration|sample|dummy"
+    pattern = rf"(?i)index|idx|i|#|no\.?|nr\.?|unnamed: 0|({counted})s?([ _]?(index|idx|number|no\.?|nr\.?|#))?"
+    return re.fullmatch(pattern, label) is not None
+
+
+def is_clock(label: str) -> bool:
+    return re.search(r"(?i)stamp|clock|(start|unix|run)[ _]?time|^times?$", label) is not None
+
+
+def is_picture(label: str) -> bool:
+    return re.search(r"(?i)hist|image|img|picture|frame|camera", label) is not None
 
 
 @dataclass(frozen=True)
@@ -51,21 +62,40 @@ class Quantity:
     likely: str
     """Patterns for a whole word of the header."""
     dimension: Dimension | None = None
+    aside: str = "$^"
+    """A pattern for words that mark a column as logged beside the scan."""
 
     def rank(self, label: str) -> int:
-        """2 if the header names the quantity, 1 if it hints at it, else 0."""
+        """3 if the header names the quantity, 2 if it hints at it, 1 if that is likely a side reading, else 0."""
         found = words(label)
-        if any(re.fullmatch(self.best, word) for word in found):
-            return 2
-        hinted = any(re.fullmatch(self.likely, word) for word in found)
-        return int(hinted or bool(self.dimension and units_in(label, self.dimension)))
+        named, hinted, aside = (
+            any(re.fullmatch(p, word) for word in found) for p in (self.best, self.likely, self.aside)
+        )
+        hinted = hinted or bool(self.dimension and units_in(label, self.dimension))
+        return 0 if not (named or hinted) else 1 if aside else 2 + named
 
 
-DETUNING = Quantity("detuning", r"detun\w*|verstimmung|désaccord", r"fr[eé]q\w*|delta|δ|det|aom|x", FREQUENCY)
-COUNTS = Quantity("counts", r"counts?|cts|fluor\w*|photons?|k?cps", r"signal|pmt|apd|countrate|rate|y")
-DURATION = Quantity("time", r"duration|delay|wait", r"times?|t|tau|τ|zeit", TIME)
-PHONONS = Quantity("mean phonon number", r"nbar|phonons?|quanta", r"n|occupation")
+DETUNING = Quantity(
+    "detuning",
+    r"detun\w*|verstimmung|désaccord",
+    r"fr[eé]q\w*|delta|δ|det|aom|x",
+    FREQUENCY,
+    r"wavelength|wavemeter|thz",
+)
+COUNTS = Quantity(
+    "counts", r"counts?|cts|fluor\w*|photons?|k?cps", r"signal|pmt|apd|countrate|rate|y", aside=r"dark|bg|hist\w*"
+)
+DURATION = Quantity("time", r"durations?|delays?|wait", r"times?|t|tau|τ|zeit", TIME)
+PHONONS = Quantity("mean phonon number", r"nbars?|phonons?|quanta", r"n|occupation")
+
+
+def stepped_rank(label: str) -> int:
+    return max(DETUNING.rank(label), DURATION.rank(label))
+
+
+def measured_rank(label: str) -> int:
+    return max(COUNTS.rank(label), PHONONS.rank(label))
 
 
 def is_familiar(label: str) -> bool:
-    return any(quantity.rank(label) for quantity in (DETUNING, COUNTS, DURATION, PHONONS))
+    return bool(stepped_rank(label) or measured_rank(label))

@@ -1,78 +1,119 @@
-"""The complete rows of the chosen columns."""
+"""The rows of the chosen columns that are measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from coolcore.base.arrays import Flags, Floats
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.choice import Choice, choose
+from coolcore.lab.scans.axes import Axis, Where, slice_of
+from coolcore.lab.scans.choice import Choice, question, select
 from coolcore.lab.scans.table import Column, Table
+from coolcore.lab.scans.zeros import unmeasured
 
 _LARGEST = 1e30
 
 
-@dataclass(frozen=True)
+@dataclass
 class Points:
-    """The chosen columns, and which of their rows are complete."""
+    """The chosen columns, all as long as x, and which of their rows are used."""
 
     x: Column
     y: Column
     error: Column | None
     kept: Flags
+    axes: list[Axis]
     warnings: list[str]
 
     def refuse(self, column: Column, bad: Flags, rule: str) -> None:
-        """Raise for the first complete row in which ``bad`` holds."""
+        """Raise for the first used row in which ``bad`` holds."""
         for index in np.flatnonzero(bad & self.kept)[:1]:
             found = f"{column.values[index]:g} in {column.place(index)}"
             raise InputError(f"Column {quoted(column.name)} has {found}, but {rule}")
 
     def sorted(self, x: Floats, y: Floats, error: Floats | None) -> tuple[Floats, Floats, Floats | None]:
-        """The complete rows of converted columns, in an order that does not depend on the file's."""
+        """The used rows of converted columns, in an order that does not depend on the file's."""
         keys = [values[self.kept] for values in (error, y, x) if values is not None]
         order = np.flatnonzero(self.kept)[np.lexsort(keys)]
         return x[order], y[order], None if error is None else error[order]
 
+    def drop_incomplete(self, columns: list[Column]) -> None:
+        dropped = np.flatnonzero(self.kept & ~np.all([np.isfinite(column.values) for column in columns], axis=0))
+        self.kept[dropped] = False
+        if not self.kept.any():
+            names = ", ".join(quoted(column.name) for column in columns)
+            raise InputError(f"No row has a number in each of {names}. Choose other columns.")
+        if dropped.size:
+            where, cause = self.x.place(dropped[0]), "left out, because a value is empty or not finite."
+            many = f"{dropped.size} rows are {cause} The first is {where}."
+            self.warnings.append(many if dropped.size > 1 else f"{where.capitalize()} is {cause}")
 
-def _complete_rows(columns: list[Column]) -> tuple[Flags, list[str]]:
-    first = columns[0]
-    for column in columns:
+    def drop_unmeasured(self) -> None:
+        """A stopped scan leaves zeros at the end of y, and perhaps of x."""
+        rows = np.flatnonzero(np.isfinite(self.y.values))
+        x, y = self.x.values[rows], self.y.values[rows]
+        lost = rows[len(rows) - unmeasured(y, x) :]
+        if (lost := lost[self.kept[lost]]).size and len(lost) < self.kept.sum():
+            self.kept[lost] = False
+            self.warnings.append(
+                f"Column {quoted(self.y.name)} ends in {len(lost)} zeros, from {self.x.place(lost[0])}, as a scan that "
+                "was stopped leaves them. They are left out."
+            )
+
+    def mend_zero_errors(self, error: Column) -> None:
+        """√0 is no estimate of an error, and would give its point all the weight."""
+        self.refuse(
+            error, error.values < 0, "an error must be positive. Correct it, or choose none as the error column."
+        )
+        zero, positive = self.kept & (error.values == 0), error.values[self.kept & (error.values > 0)]
+        if not positive.size:
+            self.error = None
+            self.warnings.append(f"Column {quoted(error.name)} is not used, as all its errors are 0.")
+        elif zero.any():
+            self.error = replace(error, values=np.where(zero, positive.min(), error.values))
+            self.warnings.append(
+                f"Column {quoted(error.name)} has an error of 0 in {error.place(int(zero.argmax()))}"
+                f"{f' and {zero.sum() - 1} more' * int(zero.sum() > 1)}. "
+                f"Its smallest other error, {positive.min():.3g}, is used there."
+            )
+
+
+def _as_long_as(x: Column, column: Column) -> Column:
+    """An array that was cut short is taken to hold the first points."""
+    missing = x.values.size - column.values.size
+    if column.block != x.block or missing < -1:
+        raise InputError(
+            f"Columns {quoted(x.name)} ({x.values.size} values) and {quoted(column.name)} "
+            f"({column.values.size} values) are not from one scan. Choose columns that belong together."
+        )
+    return replace(column, values=np.append(column.values, [np.nan] * missing)[: x.values.size]) if missing else column
+
+
+def points_of(table: Table, kind: str, *, block: Choice, where: Where, x: Choice, y: Choice, error: Choice) -> Points:
+    found = select(table, kind, block=block, x=x, y=y, error=error)
+    if not (found.x and found.y):
+        raise InputError(question(table, kind, found))
+    chosen = [found.x, found.y, *filter(None, [found.error])]
+    for column in chosen:
         if column.fault:
             raise InputError(f"In column {quoted(column.name)}, {column.fault}")
-        if columns.count(column) > 1:
-            raise InputError(
-                f"Column {quoted(column.name)} is chosen twice. Choose different columns for x, y and error."
-            )
-        if column is not first and not column.goes_with(first):
-            raise InputError(
-                f"Columns {quoted(first.name)} ({first.values.size} values) and {quoted(column.name)} "
-                f"({column.values.size} values) are not from one scan. Choose columns that belong together."
-            )
-    kept = np.all([np.isfinite(column.values) for column in columns], axis=0)
-    if not kept.any():
-        names = ", ".join(quoted(column.name) for column in columns)
-        raise InputError(f"No row has a number in each of {names}. Choose other columns.")
-    dropped = np.flatnonzero(~kept)
-    if not dropped.size:
-        return kept, []
-    where = first.place(dropped[0])
-    if dropped.size == 1:
-        return kept, [f"{where.capitalize()} is left out, because a value is empty or not finite."]
-    return kept, [f"{dropped.size} rows are left out, because a value is empty or not finite. The first is {where}."]
-
-
-def points_of(table: Table, kind: str, x: Choice, y: Choice, error: Choice) -> Points:
-    across, up, spread, warnings = choose(table, kind, x, y, error)
-    columns = [across, up, *filter(None, [spread])]
-    kept, dropped = _complete_rows(columns)
-    points = Points(across, up, spread, kept, warnings + dropped)
+        if chosen.count(column) > 1:
+            raise InputError(f"Column {quoted(column.name)} is chosen twice. Choose different ones for x, y and error.")
+    columns = [_as_long_as(found.x, column) for column in chosen]
+    rows, axes, warnings = slice_of(found, found.x, where)
+    warnings = [*table.warnings, *found.warnings, *warnings]
+    if len(sizes := {column.values.size for column in chosen}) > 1:
+        rows[min(sizes) :] = False
+        lengths = " and ".join(f"{quoted(column.name)} has {column.values.size} values" for column in chosen)
+        warnings.append(f"{lengths}, as if the scan was cut short. The first {min(sizes)} of each are paired.")
+    if found.y.shots:
+        warnings.append(f"Each value of {quoted(found.y.name)} is the mean of {found.y.shots} single shots.")
+    warnings += filter(None, [found.y.remark])
+    points = Points(columns[0], columns[1], columns[2] if found.error else None, rows, axes, warnings)
+    points.drop_unmeasured()
+    points.drop_incomplete(columns)
     for column in columns:
         points.refuse(column, np.abs(column.values) > _LARGEST, "no measurement is that large. Empty the cell.")
-    if spread:
-        points.refuse(
-            spread,
-            spread.values <= 0,
-            "an error must be positive. Correct it, or choose none as the error column.",
-        )
+    if points.error:
+        points.mend_zero_errors(points.error)
     return points

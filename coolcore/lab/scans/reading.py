@@ -1,70 +1,77 @@
 """Telling a file's format from its content."""
 
-import os
-from pathlib import Path
-
 from coolcore.base.errors import InputError, quoted
-from coolcore.base.text import read_bytes
+from coolcore.lab.scans import data_vault, isolation
 from coolcore.lab.scans.archive import Archive
-from coolcore.lab.scans.arrays import NPY_MARK, read_npy, read_npz
-from coolcore.lab.scans.isolation import read_hdf5_apart
-from coolcore.lab.scans.table import MAX_BYTES, Found, Table, printable, table_of
+from coolcore.lab.scans.array_files import NPY_MARK, read_numpy
+from coolcore.lab.scans.isolation import read_apart
+from coolcore.lab.scans.sources import Source, array_labels, files_of, npy_siblings
+from coolcore.lab.scans.table import Found, Table, listed, printable, table_of
 from coolcore.lab.scans.text import read_text
 from coolcore.lab.scans.workbook import WORKBOOK, read_workbook
 
-Source = str | os.PathLike[str] | bytes
-
+MAX_ODS_TAGS = 100_000
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, *(512 * 2**power for power in range(17)))  # a user block may come first
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-_FORMATS = "Save the scan as CSV, xlsx, .npy, .npz or HDF5."
+_FORMATS = "Save the scan as CSV, a workbook, .npy, .npz, .mat or HDF5."
 _OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    (
-        b"\x80\x02",
-        b"\x80\x03",
-        b"\x80\x04",
-        b"\x80\x05",
-    ): "a pickle, which could run code and is never opened",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code and is never opened",
     b"\x1f\x8b": "compressed with gzip",
-    b"MATLAB 5.0 MAT-file": "a MATLAB file",
     (b"\x89PNG", b"\xff\xd8\xff", b"%PDF-"): "a picture or a PDF",
 }
 
 
-def _read(data: bytes, decimal: str | None) -> Found:
+def _read(data: bytes, decimal: str) -> Found:
     if data.startswith(NPY_MARK):
-        return read_npy(data)
+        return read_numpy({"": data})
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = Archive(data)
         if WORKBOOK in archive.names:
             return read_workbook(archive, decimal)
-        if any(name.endswith(".npy") for name in archive.names):
-            return read_npz(archive)
-        raise InputError(f"The file is a zip archive, but not an xlsx workbook or an .npz file. {_FORMATS}")
+        if arrays := [name for name in archive.names if name.endswith(".npy")]:
+            return read_numpy({name.removesuffix(".npy"): archive.read(name) for name in arrays})
+        if "mimetype" in archive.names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+            if archive.read("content.xml").count(b"<") > MAX_ODS_TAGS:
+                raise InputError("The workbook is past the limit of about 25,000 cells. Save the scan's sheet as CSV.")
+            return read_apart(isolation.ODS, data, decimal)
+        raise InputError(f"The file is a zip archive, but not an xlsx workbook, an .ods or an .npz file. {_FORMATS}")
     if any(data.startswith(_HDF5_MARK, offset) for offset in _HDF5_OFFSETS):
-        return read_hdf5_apart(data)
+        return read_apart(isolation.HDF5, data)
+    if data.startswith(b"MATLAB 5.0 MAT-file"):
+        return read_apart(isolation.MATLAB, data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_apart(isolation.XLS, data, decimal)
     for mark, what in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise InputError(f"The file is {what}. {_FORMATS}")
+    if data_vault.is_ini(data):
+        raise InputError("The file is a Data Vault's .ini, which has no data. Give its .csv too.")
     return read_text(data, decimal)
 
 
-def read_table(source: Source, *, name: str = "", decimal: str | None = None) -> Table:
-    """The columns of a text table, an xlsx workbook, or a NumPy or HDF5 file.
+def _read_together(files: dict[str, bytes], decimal: str) -> Found:
+    first, *rest = sorted(files.values(), key=data_vault.is_ini)
+    if not rest:
+        return _read(first, decimal)
+    if all(data.startswith(NPY_MARK) for data in files.values()):
+        return read_numpy(dict(zip(array_labels(list(files)), files.values(), strict=True)), ordered=True)
+    if len(rest) == 1 and data_vault.is_ini(rest[0]):
+        return data_vault.with_ini(_read(first, decimal), rest[0])
+    raise InputError("Several files make one scan only if all are .npy, or if they are a Data Vault's .csv and .ini.")
 
-    ``source`` is a path, or the bytes of an upload. ``name`` is only a label.
-    ``decimal`` is "." or ",", for a file that does not settle what 1,234 means.
-    """
+
+def read_table(source: Source, *, name: str = "", decimal: str | None = None) -> Table:
+    """The columns of a text table, a workbook, or a NumPy, MATLAB or HDF5 file. See ``read_scan`` for the arguments."""
     if decimal and (not isinstance(decimal, str) or decimal.lower() not in _DECIMALS):
         raise InputError(f"The decimal mark must be '.' or ',', not {quoted(decimal)}.")
-    if isinstance(source, bytes | bytearray | memoryview):
-        data, name = bytes(source), printable(name) or "upload"
-        if len(data) > MAX_BYTES:
-            raise InputError(f"'{name}' is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
-    elif isinstance(source, str | os.PathLike):
-        path = Path(source)
-        data, name = read_bytes(path, MAX_BYTES), printable(name or path.name)
-    else:
-        raise InputError(f"A table is read from a path or from bytes, not from {type(source).__name__}.")
-    return table_of(name, *_read(data, _DECIMALS[decimal.lower()] if decimal else None))
+    files, mark = files_of(source), _DECIMALS[decimal.lower()] if decimal else ""
+    name = printable(name) or printable(next(iter(files))) or "upload"
+    try:
+        return table_of(name, *_read_together(files, mark))
+    except InputError:
+        if not (siblings := npy_siblings(source)):
+            raise
+    files = files_of(siblings) | files
+    columns, warnings = _read_together(files, mark)
+    return table_of(name, columns, [f"These files are read together: {listed(list(map(quoted, files)))}.", *warnings])

@@ -8,13 +8,15 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted
 from coolcore.base.results import result
+from coolcore.lab.scans.axes import Where
 from coolcore.lab.scans.choice import Choice
 from coolcore.lab.scans.labels import is_rate
 from coolcore.lab.scans.measured import Measured
 from coolcore.lab.scans.points import points_of
-from coolcore.lab.scans.reading import Source, read_table
+from coolcore.lab.scans.reading import read_table
+from coolcore.lab.scans.sources import Source, with_named_files
 from coolcore.lab.scans.table import Table
-from coolcore.lab.scans.units import FREQUENCY, chosen_unit, header_unit
+from coolcore.lab.scans.units import FREQUENCY, OPTICAL, chosen_unit, header_unit
 
 _EXAMPLE = "simulated-ba.csv"
 _USUAL_SPAN_MHZ = (0.1, 1000.0)
@@ -73,17 +75,15 @@ def scan_from_table(
     unit: str | None = None,
     scale: float = 1.0,
     offset_mhz: float = 0.0,
+    block: Choice = None,
+    where: Where = None,
 ) -> Scan:
-    """detuning_mhz = scale × (x in MHz) + offset_mhz, with y as the counts.
-
-    Columns go by name or by number from 1, and ``error="none"`` uses no error column.
-    ``unit`` (Hz, kHz, MHz or GHz) overrides the header's.
-    """
+    """The scan in a table from ``read_table``. See ``read_scan`` for the arguments."""
     scale = checked_number("The scale", scale, -1e12, 1e12)
     offset_mhz = checked_number("The offset", offset_mhz, -1e12, 1e12)
     if scale == 0:
         raise InputError("The scale must not be zero.")
-    points = points_of(table, "scan", x, y, error)
+    points = points_of(table, "scan", block=block, where=where, x=x, y=y, error=error)
     warnings, values = points.warnings, points.x.values[points.kept]
     if np.ptp(values) == 0:
         raise InputError(f"Column {quoted(points.x.name)} has only the value {values[0]:g}. Choose another x column.")
@@ -91,8 +91,19 @@ def scan_from_table(
     if known is None:
         warnings.append(_assume_mhz(points.x.name, values))
     in_mhz = FREQUENCY.convert(np.where(points.kept, points.x.values, np.nan), known or "MHz")
+    points.refuse(points.x, np.isnan(in_mhz), "that is no wavelength in nm. Empty the cell, or set the unit.")
+    shifted = scale * in_mhz + offset_mhz
+    if known in OPTICAL:
+        shifted = shifted.round(6)  # to 1 Hz: the digits beyond are lost in the subtraction
+        if abs(np.nanmedian(shifted)) > _POSSIBLE_SPAN_MHZ[1]:
+            raise InputError(
+                f"Column {quoted(points.x.name)} is optical, around {scale * np.nanmedian(in_mhz):.0f} MHz. "
+                "Set the offset in MHz to minus the frequency of the line's centre. Set the unit if it is not "
+                f"in {known}."
+            )
+        warnings += ["The wavelengths are taken to be in vacuum."] * (known == "nm")
     detuning_mhz, counts, count_error = points.sorted(
-        scale * in_mhz + offset_mhz, points.y.values, points.error.values if points.error else None
+        shifted, points.y.values, points.error.values if points.error else None
     )
     if not _POSSIBLE_SPAN_MHZ[0] <= (span_mhz := np.ptp(detuning_mhz)) <= _POSSIBLE_SPAN_MHZ[1]:
         warnings.append(f"The scan spans {span_mhz:.3g} MHz. Check the unit and the scale.")
@@ -117,14 +128,49 @@ def read_scan(
     unit: str | None = None,
     scale: float = 1.0,
     offset_mhz: float = 0.0,
+    block: Choice = None,
+    where: Where = None,
 ) -> Scan:
-    """``read_table``, then ``scan_from_table``.
+    """Read counts against detuning, with detuning_mhz = scale × (x in MHz) + offset_mhz.
 
+    The format is told from the content. Whatever is left out or guessed is named in the scan's warnings.
+
+    Parameters
+    ----------
+    source : path, bytes, list of paths, or dict of bytes by file name
+        A text table, a workbook, or a NumPy, MATLAB or HDF5 file. Several files are separate .npy arrays,
+        or a Data Vault's .csv and .ini.
+    name : str, default: the file's name
+        What results call the scan.
+    decimal : {".", ","}, optional
+        The decimal mark, for a file that does not settle what 1,234 means.
+    x, y, error : str or int, default: guessed
+        The columns, by name or by number from 1. ``error="none"`` uses no error column. If ``source`` is
+        the path of an .npy file, each may be the path of another.
+    unit : {"Hz", "kHz", "MHz", "GHz", "THz", "nm"}, default: the header's
+        The unit of x. A wavelength is that in vacuum.
+    scale : float, default 1
+        2 for a double pass.
+    offset_mhz : float, default 0
+        In MHz. For a wavemeter, minus the frequency of the line's centre.
+    block : str or int, default: guessed
+        The table, sheet or scan, by name or by number from 1. "all" joins those with the same columns.
+    where : dict, optional
+        The value to keep of each further axis or other column, as in ``{"repump_on": True}``, or "all".
+
+    Returns
+    -------
+    Scan
+        Sorted by detuning.
+
+    Examples
+    --------
     >>> read_scan(b"AOM (kHz);counts\\n80500,0;12\\n80000,0;10", scale=2, offset_mhz=-160).detuning_mhz
     array([0., 1.])
     """
+    source, columns = with_named_files(source, {"x": x, "y": y, "error": error})
     table = read_table(source, name=name, decimal=decimal)
-    return scan_from_table(table, x=x, y=y, error=error, unit=unit, scale=scale, offset_mhz=offset_mhz)
+    return scan_from_table(table, **columns, unit=unit, scale=scale, offset_mhz=offset_mhz, block=block, where=where)
 
 
 def example_bytes() -> bytes:

@@ -1,29 +1,20 @@
 """Splitting a text table into rows of cells."""
 
-import csv
 import re
 
 from coolcore.base.errors import InputError, quoted
 from coolcore.base.text import decode
 from coolcore.lab.scans.cells import is_number
 from coolcore.lab.scans.grid import COMMENT, read_grid
-from coolcore.lab.scans.header import SPACES, Row
+from coolcore.lab.scans.header import SPACES, Row, split_line
 from coolcore.lab.scans.table import MAX_CELLS, Found, check_size
 
 MAX_LINE_LENGTH = 20_000
 _SAMPLE_LINES = 100
 _REMARK = re.compile(r"(?<=\d)[ \t]{1,80}#(?![A-Z]{2,}[/!?]|N/A|NV|##).*")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"[^"\n]{0,200}(?:\n[^"\n]{0,200}){1,5}(?<![,;\t\n])"(?=[,;\t]|$)', re.MULTILINE)
+_STARTS_WITH_A_NUMBER = re.compile(r"""[\s"',;|]{0,80}[-+.\d]""").match
 _JOINED = "\v"
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if delimiter == SPACES else [cell.strip() for cell in line.split(delimiter)]
-    if delimiter == SPACES:
-        return [inside.strip() or bare for inside, bare in _WORD.findall(line)]
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -31,7 +22,7 @@ def _delimiter(lines: list[str]) -> str | None:
     sample = [line[:1000] for line in lines[:: len(lines) // _SAMPLE_LINES + 1]]
     scores = {}
     for delimiter in ("\t", ";", "|", ",", SPACES):
-        rows = [_split(line, delimiter) for line in sample]
+        rows = [split_line(line, delimiter) for line in sample]
         numbers = [[cell for cell in row if is_number(cell)] for row in rows]
         # "5,25 143" is two numbers and a space sooner than 5 and 25 143.
         plain = sum(" " not in cell for row in numbers for cell in row)
@@ -49,7 +40,8 @@ def _without_padding(rows: list[Row]) -> list[Row]:
     is_data = [not row.comment and any(map(is_number, row.cells)) for row in rows]
     data = [row.cells for row, flag in zip(rows, is_data, strict=True) if flag]
     filled = {len(cells) - cells.count("") for cells in data}
-    above = rows[max(is_data.index(True) - 1, 0)].cells if data else []
+    top = rows[max(is_data.index(True) - 1, 0)] if data else Row(0, [])
+    above = top.cells or split_line(top.text, "\t")
     if (
         len(filled) == 1
         and len(above) - above.count("") in filled
@@ -68,20 +60,21 @@ def _lines(data: bytes) -> list[tuple[int, str, bool]]:
     text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _JOINED), text, count=1000) if '"' in text else text
     lines, number = [], 1
     for line in text.replace("\ufeff", "").replace("\u200b", "").split("\n"):
-        if len(line) > MAX_LINE_LENGTH:
-            raise InputError(
-                f"Line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters. "
-                "Save one point in each line."
-            )
+        start, number = number, number + 1 + line.count(_JOINED)
         if mark := COMMENT.match(line):
-            lines.append((number, line[mark.end() :], True))
-        elif line.strip():
-            lines.append((number, _REMARK.sub("", line) if "#" in line else line, False))
-        number += 1 + line.count(_JOINED)
+            lines.append((start, line[mark.end() : MAX_LINE_LENGTH], True))
+        elif len(line := _REMARK.sub("", line) if "#" in line else line) <= MAX_LINE_LENGTH:
+            lines += [(start, line, False)] * bool(line.strip())
+        elif _STARTS_WITH_A_NUMBER(line):
+            raise InputError(
+                f"Line {start} is longer than the limit of {MAX_LINE_LENGTH:,} characters. Save one point in each line."
+            )
+        else:  # a script or a list of settings, saved as a title
+            lines.append((start, line[:80] + "...", False))
     return lines
 
 
-def read_text(data: bytes, decimal: str | None) -> Found:
+def read_text(data: bytes, decimal: str) -> Found:
     lines = _lines(data)
     content = [line for _, line, comment in lines if not comment]
     if not content:
@@ -97,7 +90,8 @@ def read_text(data: bytes, decimal: str | None) -> Found:
         raise InputError("Commas separate this file's columns, so the decimal mark cannot be a comma. Set it to point.")
     rows, cells = [], 0
     for number, line, comment in lines:
-        rows.append(Row(number, _split(line, delimiter), comment, line))
+        # A comment is split only if it turns out to be near a table.
+        rows.append(Row(number, [] if comment else split_line(line, delimiter), comment, line))
         cells += len(rows[-1].cells)
         if cells > MAX_CELLS:
             check_size(cells=cells)

@@ -3,8 +3,14 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted
+
+_LIGHT_NM_MHZ = 299_792_458e3
+OPTICAL = ("THz", "nm")
+"""A wavemeter's units. The wavelength is that in vacuum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +20,7 @@ class Dimension:
     """Each unit as a power of ten of the default one."""
     default: str
     spellings: dict[str, str]
-    """Other ways to write the units, in lower case."""
+    """Other ways to write the units, in lower case, and units that are no power of ten."""
 
     def find(self, word: str) -> str | None:
         """The unit that ``word`` spells, in any case. Only mHz is not taken for MHz."""
@@ -22,25 +28,28 @@ class Dimension:
         return None if word == "mHz" else known.get(word.lower())
 
     def convert(self, values: Floats, unit: str) -> Floats:
+        if unit == "nm":
+            return _LIGHT_NM_MHZ / np.where(values > 1, values, np.nan)
         # Dividing by 1e6 rounds correctly, where multiplying by 1e-6 does not.
         power = self.powers[unit]
         return values * 10.0**power if power >= 0 else values / 10.0**-power
 
     @property
     def listed(self) -> str:
-        *most, last = self.powers
+        *most, last = dict.fromkeys([*self.powers, *self.spellings.values()])
         return f"{', '.join(most)} or {last}"
 
 
 FREQUENCY = Dimension(
     "frequency",
-    {"Hz": -6, "kHz": -3, "MHz": 0, "GHz": 3},
+    {"Hz": -6, "kHz": -3, "MHz": 0, "GHz": 3, "THz": 6},
     "MHz",
     {
         prefix + word: unit
-        for prefix, unit in (("", "Hz"), ("kilo", "kHz"), ("mega", "MHz"), ("giga", "GHz"))
+        for prefix, unit in (("", "Hz"), ("kilo", "kHz"), ("mega", "MHz"), ("giga", "GHz"), ("tera", "THz"))
         for word in ("hz", "hertz")
-    },
+    }
+    | {"nm": "nm"},
 )
 TIME = Dimension(
     "time",
@@ -79,7 +88,10 @@ def units_in(label: str, dimension: Dimension) -> set[str]:
     """The units that a header names."""
     # In "counts/s" and "counts per ms" the time is no unit of the column.
     label = re.sub(r"(?i)(counts?|cts|photons|rad|1)(\s?/\s?|[\s_]per[\s_])\w+|'s\b", " ", label)
-    return {unit for word in _words(label) if (unit := dimension.find(word))}
+    units = {unit for word in _words(label) if (unit := dimension.find(word))}
+    # In "397 nm detuning" the wavelength names the laser.
+    names_a_laser = len(units) > 1 or not re.search(r"(?i)(?<![\d\s_-])[\s_-]*nm|(wavelength|lambda|λ).*nm", label)
+    return units - {"nm"} if names_a_laser else units
 
 
 def header_unit(label: str, dimension: Dimension) -> str | None:

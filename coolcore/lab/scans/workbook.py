@@ -6,24 +6,22 @@ whether its value was saved. And the work stays in step with the cells that exis
 
 import posixpath
 import re
-from dataclasses import replace
+from collections import defaultdict
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from coolcore.base.errors import InputError, quoted
+from coolcore.base.errors import InputError
 from coolcore.lab.scans.archive import Archive, damaged, refusing_damage
 from coolcore.lab.scans.cells import Stored
-from coolcore.lab.scans.grid import COMMENT, read_grid
-from coolcore.lab.scans.header import SHEET, Row
-from coolcore.lab.scans.table import Column, Found, check_size
+from coolcore.lab.scans.sheets import UNSAVED, Line, read_sheets
+from coolcore.lab.scans.table import Found
 
 WORKBOOK = "xl/workbook.xml"
 MAX_MARKUP = 1_500_000
 """Tags and attributes in all the parts read: about 75,000 rows of two columns."""
-MAX_SHEETS = 50
 
 _KIND = "an xlsx workbook"
-_UNSAVED = "=formula"
+_TRUE = ("1", "true")
 _CELL_LENGTH = 200
 _ADDRESS = re.compile(r"([A-Z]{1,3})\d+")
 
@@ -41,15 +39,17 @@ def _text(element: Element) -> str:
 
 class _Book:
     def __init__(self, archive: Archive) -> None:
-        self._archive, self._markup, self._cells = archive, 0, 0
+        self._archive, self._markup = archive, 0
         links = self._part("xl/_rels/workbook.xml.rels")
         paths = {
             link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links
         }
         by_type = {link.get("Type", "").rpartition("/")[2]: paths[link.get("Id")] for link in links}
+        book = self._part(WORKBOOK)
+        self._uncalculated = any(calc.get("fullCalcOnLoad") in _TRUE for calc in book.findall("calcPr"))
         self.sheets = [
             (sheet.get("name", ""), paths[next(value for key, value in sheet.items() if key.endswith(":id"))])
-            for sheet in self._part(WORKBOOK).findall("sheets/sheet")
+            for sheet in book.findall("sheets/sheet")
         ]
         strings = by_type.get("sharedStrings")
         self._strings = [_text(item) for item in self._part(strings)] if strings in archive.names and strings else []
@@ -84,7 +84,7 @@ class _Book:
         if kind == "inlineStr":
             return "".join(map(_text, cell.findall("is")[:1]))
         if not value:
-            return _UNSAVED if cell.find("f") is not None and kind != "str" else ""
+            return UNSAVED if cell.find("f") is not None and kind != "str" else ""
         if kind == "s":
             return self._strings[int(value)]
         if kind == "b":
@@ -93,68 +93,29 @@ class _Book:
             return f"date {value}" if cell.get("s", "0") in self._dates else Stored(float(value))
         return value
 
-    def rows(self, path: str) -> list[Row]:
-        """A sheet's rows, without the rows and columns that are empty."""
-        filled: list[tuple[int, dict[int, str]]] = []
-        number = 0
+    def lines(self, path: str) -> list[Line]:
+        lines, formulas, number = [], defaultdict(list), 0
         for row in self._part(path).findall("sheetData/row"):
             number, column, cells = int(row.get("r", number + 1)), 0, {}
+            if not 0 < number < 2**31:
+                raise damaged(_KIND)
             for cell in row.findall("c"):
                 address = _ADDRESS.fullmatch(cell.get("r", ""))
                 column = sum((ord(c) - 64) * 26**i for i, c in enumerate(address[1][::-1])) if address else column + 1
                 if text := self._cell(cell):
                     cells[column] = text
-            if cells:
-                filled.append((number, cells))
-        used = sorted({column for _, cells in filled for column in cells})
-        self._cells += len(filled) * len(used)
-        check_size(columns=len(used), cells=self._cells)
-        return [_row(number, [cells.get(column, "") for column in used]) for number, cells in filled]
+                    if cell.find("f") is not None:
+                        formulas[column].append(cells)
+            lines.append(Line(number, cells, row.get("hidden") in _TRUE))
+        # A script that writes a formula saves 0 as its value, and asks the spreadsheet program to calculate it.
+        for column, rows in formulas.items():
+            if (self._uncalculated or len(rows) > 2) and all(cells[column] == "0.0" for cells in rows):
+                for cells in rows:
+                    cells[column] = UNSAVED
+        return lines
 
 
-def _row(number: int, cells: list[str]) -> Row:
-    mark = COMMENT.match(cells[0]) if cells[0] != "#" else None
-    return Row(number, [cells[0][mark.end() :], *cells[1:]], True) if mark else Row(number, cells)
-
-
-def _read_sheet(rows: list[Row], decimal: str | None) -> Found:
-    fix = "a formula with no saved value. Open the workbook in a spreadsheet program and save it again."
-    unsaved = next((row for row in rows if _UNSAVED in row.cells), None)
-    try:
-        columns, warnings = read_grid(rows, decimal, SHEET)
-    except InputError:
-        if unsaved:
-            raise InputError(f"Row {unsaved.line} has {fix}") from None
-        raise
-    for index, column in enumerate(columns):
-        if column.fault.startswith(repr(_UNSAVED)):
-            # Such a column may well be the one wanted, so it is not passed over as text.
-            where = " ".join(column.fault.split()[2:4])
-            columns[index] = replace(column, fault=f"{where} has {fix}", is_text=False)
-    return columns, warnings
-
-
-def read_workbook(archive: Archive, decimal: str | None) -> Found:
-    """The table of each sheet that has one. With several, the sheet's name is part of each column's."""
+def read_workbook(archive: Archive, decimal: str) -> Found:
     with refusing_damage(_KIND):
         book = _Book(archive)
-        if len(book.sheets) > MAX_SHEETS:
-            raise InputError(
-                f"The workbook has more than the limit of {MAX_SHEETS} sheets. Save the scan's sheet alone."
-            )
-        sheets = [(title, rows) for title, path in book.sheets if (rows := book.rows(path))]
-        if not all(0 < row.line < 2**31 for _, rows in sheets for row in rows):
-            raise damaged(_KIND)
-    tables: dict[str, list[Column]] = {}
-    warnings, failures = [], []
-    for title, rows in sheets:
-        try:
-            tables[title], notes = _read_sheet(rows, decimal)
-            warnings += [f"Sheet {quoted(title)}: {note}" if len(sheets) > 1 else note for note in notes]
-        except InputError as error:
-            failures.append((len(rows), quoted(title), str(error)))
-    if not tables:
-        raise InputError("Sheet {1}: {2}".format(*max(failures)) if failures else "The workbook is empty.")
-    warnings += [f"Sheet {title} is left out. {cause}" for _, title, cause in failures]
-    several = len(tables) > 1
-    return [replace(c, group=title) if several else c for title, columns in tables.items() for c in columns], warnings
+        return read_sheets(((title, book.lines(path)) for title, path in book.sheets), decimal)

@@ -39,8 +39,14 @@ def sudden_zeros(values: Floats) -> Flags:
     return zero
 
 
-def unmeasured(values: Floats) -> int:
-    """How many values at the end, in the order of measurement, are the zeros of an array that was never filled."""
-    if len(values) <= _NEIGHBOURS or values[-2:].any() or not sudden_zeros(np.nan_to_num(values))[-1]:
+def unmeasured(y: Floats, x: Floats | None = None) -> int:
+    """How many values at the end, in the order of measurement, are the zeros of arrays that were never filled."""
+    runs = np.diff(np.flatnonzero(np.diff(y == 0, prepend=False, append=False)))[::2]
+    if y[-2:].any() or not runs.size or len(y) - runs[-1] < _NEIGHBOURS:
         return 0
-    return int(np.argmax(values[::-1] != 0))
+    if x is not None:
+        both = int(np.argmax((x[::-1] != 0) | (y[::-1] != 0)))
+        if both > 1 and x[:-both].all() and len(np.unique(x)) > len(x) - both:
+            return both
+    # Single shots of an ion that is often dark have such runs all through.
+    return int(runs[-1]) if runs[-1] > 3 * runs[:-1].max(initial=0) and sudden_zeros(np.nan_to_num(y))[-1] else 0
