@@ -206,10 +206,10 @@ def test_a_data_vault_csv_with_its_ini(tmp_path):
     ini += "\n[Dependent 2]\nlabel = PMT\nunits = \ncategory = Counts\n\n[Parameter 1]\nlabel = a\ndata = 5%\n"
     (tmp_path / "00001 - scan.ini").write_text(ini)
     np.savetxt(tmp_path / "00001 - scan.csv", np.column_stack([X * 1e3, POWER, Y]), "%.12G", ", ")
-    for source in [*tmp_path.iterdir(), list(tmp_path.iterdir())]:
+    for source in tmp_path / "00001 - scan.csv", list(tmp_path.iterdir()):
         check(read_scan(source), Y, "")
     check(read_scan(tmp_path / "00001 - scan.csv", x="column 1", y=3), Y, "")
-    with pytest.raises(InputError, match=r"Give its \.csv too"):
+    with pytest.raises(InputError, match=r"Give its \.csv"):
         read_scan(ini.encode())
 
 

@@ -77,8 +77,8 @@ def slice_of(found: Selection, x: Column, where: Where) -> tuple[Flags, list[Axi
             what = "The points of all are taken together" if chosen == ALL else f"Only {quoted(chosen)} is read"
             warnings.append(
                 f"The file scans two axes or more: besides x, {quoted(column.name)} takes the values "
-                f"{listed(list(map(quoted, counts)))}. {what}. To choose, set where to "
-                f"{labels.bare(column.label) or column.name}=VALUE."
+                f"{listed(list(map(quoted, counts)))}. {what}. Choose one value or '{ALL}' "
+                f"(--where {labels.bare(column.label) or column.name}=VALUE)."
             )
         else:
             continue

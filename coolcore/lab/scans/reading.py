@@ -46,7 +46,7 @@ def _read(data: bytes, decimal: str) -> Found:
         if data.startswith(mark):
             raise InputError(f"The file is {what}. {_FORMATS}")
     if data_vault.is_ini(data):
-        raise InputError("The file is a Data Vault's .ini, which has no data. Give its .csv too.")
+        raise InputError("The file is a Data Vault's .ini, which has no data. Give its .csv, which is read with it.")
     return read_text(data, decimal)
 
 

@@ -18,12 +18,10 @@ _BYTES = (bytes, bytearray, memoryview)
 
 
 def _with_ini(path: Path) -> dict[str, bytes]:
-    """A file, with the other half of a Data Vault dataset if it is one."""
+    """A file, with its .ini if it is the .csv of a Data Vault."""
     files = {path.name: read_bytes(path, MAX_BYTES)}
-    other = {".csv": ".ini", ".ini": ".csv"}.get(path.suffix.lower())
-    if other and (beside := path.with_suffix(other)).is_file():
-        both = files | {beside.name: read_bytes(beside, MAX_BYTES)}
-        return both if any(map(data_vault.is_ini, both.values())) else files
+    if path.suffix.lower() == ".csv" and (beside := path.with_suffix(".ini")).is_file():
+        files |= {beside.name: ini} if data_vault.is_ini(ini := read_bytes(beside, MAX_BYTES)) else {}
     return files
 
 

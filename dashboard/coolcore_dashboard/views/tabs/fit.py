@@ -105,7 +105,7 @@ class FitTab(Tab):
             visit,
             "Drop a fluorescence scan here, or click",
             "scan",
-            ("Hz", "kHz", "MHz", "GHz"),
+            ("Hz", "kHz", "MHz", "GHz", "THz", "nm"),
             self._to_scan,
             self._take_scan,
             axis,
@@ -152,6 +152,7 @@ class FitTab(Tab):
                 stack(
                     grid(self._data, self._residuals, columns="3fr 2fr", below=900),
                     self._summary,
+                    self._importer.preview,
                     grid(self._rate, self._recooling, columns="1fr 1fr", below=900),
                 ),
                 columns="350px minmax(0, 1fr)",
@@ -168,7 +169,7 @@ class FitTab(Tab):
                     decay,
                     self._decay_summary,
                 ),
-                self._decay,
+                stack(self._decay, times.preview, decay.preview),
                 columns="350px minmax(0, 1fr)",
             ),
         )

@@ -73,26 +73,40 @@ class CopyLink(Button):
 class Upload(Button):
     """Takes a file, clicked for or dropped, into memory. ``on_refusal`` hears of one that is too large.
 
+    With ``on_files`` it also takes several at once, within the same limit.
     Panel's FileInput sends a file whole, in one message, before anything can check its size.
     """
 
     kind = param.String("upload")
     limit_bytes = param.Integer()
+    several = param.Boolean(False)
 
     def __init__(
-        self, on_file: Callable[[str, bytes], object], on_refusal: Callable[[str], object], **params: Any
+        self,
+        on_file: Callable[[str, bytes], object],
+        on_refusal: Callable[[str], object],
+        on_files: Callable[[dict[str, bytes]], object] | None = None,
+        **params: Any,
     ) -> None:
-        super().__init__(**params)
-        self._on_file, self._on_refusal, self._received = on_file, on_refusal, bytearray()
+        super().__init__(several=on_files is not None, **params)
+        self._on_file, self._on_files, self._on_refusal, self._received = on_file, on_files, on_refusal, bytearray()
+        self._earlier: dict[str, bytes] = {}
 
     def _handle_msg(self, data: Any) -> None:
         name, size = str(data["filename"])[:200], int(data["size"])
         if data["start"] == 0:
-            self._received = bytearray()
+            self._received, self._earlier = bytearray(), self._earlier if data.get("index") else {}
         self._received += base64.b64decode(data["data"])
-        if max(size, len(self._received)) > self.limit_bytes:
-            self._received = bytearray()
+        taken = sum(len(other) + len(content) for other, content in self._earlier.items())
+        if max(size, len(self._received)) + taken > self.limit_bytes:
+            self._received, self._earlier = bytearray(), {}
             self._on_refusal(f"'{name}' is larger than the limit of {self.limit_bytes / 1e6:g} MB.")
         elif len(self._received) >= size:
             content, self._received = bytes(self._received), bytearray()
-            self._on_file(name, content)
+            files, self._earlier = self._earlier | {name: content}, {}
+            if self._on_files and data.get("more"):
+                self._earlier = files if len(files) <= 20 else {}
+            elif self._on_files and len(files) > 1:
+                self._on_files(files)
+            else:
+                self._on_file(name, content)

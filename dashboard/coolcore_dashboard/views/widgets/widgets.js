@@ -205,24 +205,29 @@ function base64(blob) {
 
 function upload(model) {
   const element = button(model)
-  const input = make("input", {type: "file", hidden: true})
+  const input = make("input", {type: "file", hidden: true, multiple: model.several})
   input.setAttribute("aria-label", model.label)
-  const send = async (file) => {
-    if (!file) return
-    const size = file.size > model.limit_bytes ? 0 : file.size
-    for (let start = 0; start === 0 || start < size; start += CHUNK_BYTES) {
-      const data = size ? await base64(file.slice(start, start + CHUNK_BYTES)) : ""
-      model.send_msg({filename: file.name, size: file.size, start, data})
+  const send = async (given) => {
+    const files = [...given].slice(0, model.several ? 20 : 1)
+    const total = files.reduce((sum, file) => sum + file.size, 0)
+    if (total > model.limit_bytes) {
+      model.send_msg({filename: files.splice(0).map((file) => file.name).join(", "), size: total, start: 0, data: ""})
+    }
+    for (const [index, file] of files.entries()) {
+      for (let start = 0; start === 0 || start < file.size; start += CHUNK_BYTES) {
+        const data = file.size ? await base64(file.slice(start, start + CHUNK_BYTES)) : ""
+        model.send_msg({filename: file.name, size: file.size, start, data, index, more: index < files.length - 1})
+      }
     }
     input.value = ""
   }
   element.addEventListener("click", () => input.click())
-  input.addEventListener("change", () => send(input.files[0]))
+  input.addEventListener("change", () => send(input.files))
   for (const kind of ["dragover", "dragleave", "drop"]) {
     element.addEventListener(kind, (event) => {
       event.preventDefault()
       element.classList.toggle("over", kind === "dragover")
-      if (kind === "drop") send(event.dataTransfer.files[0])
+      if (kind === "drop") send(event.dataTransfer.files)
     })
   }
   return make("div", {}, element, input)
