@@ -7,7 +7,7 @@ from typing import Any, Literal
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import ColorBar, FixedTicker, HoverTool, PrintfTickFormatter, Text
+from bokeh.models import ColorBar, CustomJSHover, CustomJSTickFormatter, FixedTicker, HoverTool, Text
 from bokeh.palettes import Viridis256
 from numpy.typing import ArrayLike
 
@@ -27,6 +27,23 @@ _COLUMNS: dict[Kind, tuple[str, ...]] = {
     "boxes": _BOX,
     "cells": (*_BOX, "value"),
 }
+_NUMBER = """
+const [digits, power] = value.toExponential(figures - 1).split("e").map(Number)
+const raised = [...String(power)].map((letter) => "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"["-0123456789".indexOf(letter)]).join("")
+const tenfold = (digits === 1 ? "" : digits + "×") + "10" + raised
+const text = power >= least && power < 5 ? String(Number(value.toPrecision(figures))) : tenfold
+return Number.isFinite(value) ? text.replace("-", "−") : "none"
+"""
+"""``style.number`` in the browser, where Bokeh's own formats give 2.000e-5."""
+_TICK = """
+const largest = Math.max(...ticks.map(Math.abs))
+const value = !log && Math.abs(tick) < 1e-12 * largest ? 0 : tick
+const figures = 10, least = log ? -3 : largest < 1e-3 ? 0 : -6
+"""
+
+
+def _tick_formatter(log: bool) -> CustomJSTickFormatter:
+    return CustomJSTickFormatter(args={"log": log}, code=_TICK + _NUMBER)
 
 
 @dataclass(frozen=True)
@@ -108,12 +125,13 @@ def _tidy(plot: Any, _: Any) -> None:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=3)
         axis.update(axis_line_color=None, major_tick_line_color=NEUTRAL, minor_tick_line_color=None, major_tick_in=0)
         axis.update(major_tick_out=3, major_label_standoff=3)
+        axis.formatter = _tick_formatter(log=type(axis).__name__ == "LogAxis")
     for grid in figure.grid:
         grid.update(grid_line_color=NEUTRAL, grid_line_alpha=0.16)
     for text in figure.select(Text):
         text.update(x_offset=-2 if text.angle else 0)
     for bar in figure.select(ColorBar):
-        bar.update(width=12, title=None, background_fill_color=None, formatter=PrintfTickFormatter(format="%.3g"))
+        bar.update(width=12, title=None, background_fill_color=None, formatter=_tick_formatter(log=True))
         bar.ticker = FixedTicker(ticks=[step * 10.0**power for power in range(-9, 10) for step in (1, 2, 5)])
         bar.color_mapper.nan_color = f"{NEUTRAL}44"
     for hover in figure.select(HoverTool):
@@ -132,14 +150,14 @@ class Chart:
     def _hover(self, layer: Layer) -> HoverTool:
         value = "value" if "value" in layer.extra else "y"
         tips = [
-            (self.x.label, f"@x{{%.5g}} {self.x.unit}"),
-            (layer.label or self.y.label, f"@{value}{{%.4g}} {self.y.unit}"),
+            (self.x.label, f"@x{{6}} {self.x.unit}"),
+            (layer.label or self.y.label, f"@{value}{{4}} {self.y.unit}"),
         ]
         if "text" in layer.extra:
             tips = [("", "@text"), *(tips if layer.kind in ("line", "points") else ())]
-        return HoverTool(
-            tooltips=tips, formatters={"@x": "printf", f"@{value}": "printf"}, mode=layer.hover, line_policy="nearest"
-        )
+        number = CustomJSHover(code=f"const figures = Number(format), least = -4{_NUMBER}")
+        formatters = {"@x": number, f"@{value}": number}
+        return HoverTool(tooltips=tips, formatters=formatters, mode=layer.hover, line_policy="nearest")
 
     def _element(self, layer: Layer, frame: Frame) -> Any:
         columns = frame.layers[layer.name]

@@ -12,6 +12,7 @@ from coolcore.cooling.rate import CoolingRate
 from coolcore.cooling.spectrum import Spectrum
 from coolcore.plots.axes import Range, SignedLog, linear_range, log_range, tight_range
 from coolcore.plots.chart import Axis, Chart, Columns, Frame, Layer, uprights, xy
+from coolcore.plots.guides import Guide, label_layer, with_guides
 from coolcore.plots.style import CLOSED_FORM, HEATING, LAMB_DICKE, NEUTRAL, number
 
 if TYPE_CHECKING:
@@ -30,21 +31,20 @@ ZERO = Layer("zero", color=NEUTRAL, size=1)
 POINT = Layer("point", "points", size=11, style=(("line_color", "white"),))
 HEATS = Layer("heating", "boxes", HEATING, "heating", alpha=0.16)
 CAPTURE = Layer("capture", color=HEATING, dash="dashed", size=1.5)
-UPRIGHT_TEXT = (("angle", 90), ("text_align", "right"), ("text_baseline", "bottom"))
-RISING_TEXT = (("angle", 90), ("text_align", "left"), ("text_baseline", "bottom"))
-CAPTURE_LABEL = Layer("capture_label", "labels", HEATING, style=RISING_TEXT)
+CAPTURE_LABEL = label_layer("capture", HEATING)
 
 SPECTRUM = Chart(
     "spectrum",
     "Spectrum",
     "Fluorescence as one beam is scanned. The dot is the working point, and each dark resonance is named by its two "
-    "states. Click to set the detuning.",
+    "states. Where they crowd, the nearest are named, and hovering names the rest. Click to set the detuning.",
     DETUNING,
     Axis("Excited population"),
     (
         PINNED,
         Layer("dips", color=NEUTRAL, dash="dotted", size=1),
-        Layer("dip_labels", "labels", NEUTRAL, style=UPRIGHT_TEXT),
+        label_layer("dips", NEUTRAL),
+        Layer("dip_marks", "points", NEUTRAL, size=5, hover="mouse", extra=("text",)),
         Layer("curve", hover="vline"),
         Layer("errors", size=1),
         Layer("sampled", "points", size=5, hover="mouse", style=(("fill_alpha", 0),)),
@@ -84,7 +84,7 @@ EVOLUTION = Chart(
 RECOOLING = Chart(
     "recooling",
     "Recooling time",
-    "The time from n₀ down to n = 1, without heating. It diverges at the capture range. Click to set n₀.",
+    "The time from n₀ down to the target n, without heating. It diverges at the capture range. Click to set n₀.",
     N0,
     RECOOL_TIME,
     (
@@ -111,9 +111,9 @@ ANALYTIC = Chart(
     (
         ZERO,
         CAPTURE,
-        replace(CAPTURE_LABEL, style=UPRIGHT_TEXT),
+        CAPTURE_LABEL,
         Layer("estimate", color=CLOSED_FORM, dash="dashed", size=1.5),
-        Layer("estimate_label", "labels", CLOSED_FORM, style=RISING_TEXT),
+        label_layer("estimate", CLOSED_FORM),
         _formula("low", "low", "dotted"),
         _formula("high", "high", "dotdash"),
         _formula("rational", "rational", "solid"),
@@ -141,10 +141,16 @@ def signed(scale: SignedLog, x: Floats | Range, values: Floats) -> Columns:
 
 
 def marked(name: str, at: float | None, text: str, span: Range) -> dict[str, Columns]:
-    """An upright line, with its label at the first end of ``span``."""
+    """An upright line that stops short of the top of ``span``, and its label there."""
     if not at:
         return {}
-    return {name: uprights(at, *span), f"{name}_label": xy(at, span[0], text=[f" {text} {number(at)} "])}
+    top = span[1] - 0.08 * (span[1] - span[0])
+    return {name: uprights(at, span[0], top), f"{name}_label": xy(at, top, text=[f"{text} {number(at)}"])}
+
+
+def with_capture(frame: Frame, capture: float | None) -> Frame:
+    guides = [Guide("capture", capture, f"capture {number(capture)}")] if capture else []
+    return with_guides(frame, guides, log_x=True)
 
 
 def shaded(left: Floats | list[float], right: Floats | list[float], span: Range) -> Columns:
@@ -152,22 +158,28 @@ def shaded(left: Floats | list[float], right: Floats | list[float], span: Range)
     return {"left": np.array(left), "right": np.array(right), "bottom": span[0] * ones, "top": span[1] * ones}
 
 
+def _two_rows(label: str) -> str:
+    """A dark resonance's states, one above the other, with ``S F=1 m=+1`` shortened to ``S 1,+1``."""
+    return label.replace(", ", "\n", 1).replace("F=", "").replace(" m=", ",")
+
+
 def spectrum_frame(result: Spectrum, *, pinned: Spectrum | None = None) -> Frame:
     order = np.argsort(result.detuning_mhz)
     x, y, dips = result.detuning_mhz[order], result.excited_population[order], result.dark_resonances
     now = result.setup.beams[result.setup.beam_index(result.beam)].detuning_mhz
-    span = linear_range(1.1 * y, pinned.excited_population if pinned else 0)
+    span = linear_range(y + (0 if result.error is None else result.error), pinned.excited_population if pinned else 0)
+    shown = {label: at for label, at in sorted(dips.items(), key=lambda dip: abs(dip[1] - now)) if x[0] <= at <= x[-1]}
     layers = {
         "curve": xy(x, y),
-        "dips": uprights(list(dips.values()), *span),
-        "dip_labels": xy(list(dips.values()), span[1], text=[f"{label} " for label in dips]),
+        "dip_marks": xy(list(shown.values()), span[1], text=list(shown)),
         "point": xy(now, np.interp(now, x, y, np.nan, np.nan)),
     }
     if pinned:
         layers["pinned"] = xy(pinned.detuning_mhz, pinned.excited_population)
     table = {"detuning_mhz": x, "excited_population": y}
     label = f"Detuning of beam {result.beam} (MHz)"
-    frame = Frame(layers, tight_range(x), span, table, x_label=label)
+    guides = [Guide("dips", at, _two_rows(label)) for label, at in shown.items()]
+    frame = with_guides(Frame(layers, tight_range(x), span, table, x_label=label), guides)
     return frame if result.error is None else with_samples(frame, result)
 
 
@@ -207,14 +219,13 @@ def rate_frame(
         "lamb_dicke": signed(scale, n_range, np.full(2, low)),
         "zero": xy(n_range, 0),
         "heating": shaded(*_heating_spans(n, rate), span),
-        **marked("capture", capture, "capture", span),
     }
     if n0:
         layers["point"] = xy(n0, scale(np.interp(n0, n, rate, np.nan, np.nan)))
     if pinned:
         layers["pinned"] = xy(pinned.n, scale(pinned.rate_per_ms))
     table = {"n": result.n[order], "rate_per_ms": rate, "lamb_dicke_rate_per_ms": np.full(len(n), low)}
-    return Frame(layers, n_range, span, table, scale.ticks(span))
+    return with_capture(Frame(layers, n_range, span, table, scale.ticks(span)), capture)
 
 
 def evolution_frame(result: Cooling, *, n_range: Range | None = None, pinned: Cooling | None = None) -> Frame:
@@ -247,9 +258,8 @@ def recooling_frame(
     span = log_range(*(columns["y"][columns["x"] > 1.5 * result.target] for columns in layers.values()), decades=5)
     n_range = n_range or log_range(result.n0)
     if capture is not None:
-        layers |= {"heating": shaded([max(capture, n_range[0])], [n_range[1]], span)} | marked(
-            "capture", capture, "", span
-        )
+        layers["heating"] = shaded([max(capture, n_range[0])], [n_range[1]], span)
+        layers["capture"] = uprights([capture] if capture else [], *span)
     if now and now.recool_time_ms:
         layers["point"] = xy(now.n0, now.recool_time_ms)
     return Frame(layers, n_range, span, {"n0": result.n0, "recool_time_ms": result.recool_time_ms})
@@ -266,7 +276,7 @@ def _changes(n: Floats, curves: dict[str, Floats | None], scaled_by: tuple[str, 
     return Frame(layers | {"zero": xy(n_range, 0)}, n_range, span, table, scale.ticks(span))
 
 
-def analytic_frame(result: Analytic, capture: float | None) -> Frame:
+def analytic_frame(result: Analytic, capture: float | None, n_range: Range | None = None) -> Frame:
     curves = {
         "curve": result.exact_dn_per_ms,
         "rational": result.rational_dn_per_ms,
@@ -274,9 +284,9 @@ def analytic_frame(result: Analytic, capture: float | None) -> Frame:
         "high": result.high_dn_per_ms,
     }
     frame, estimate = _changes(result.n, curves, ("curve", "rational")), result.capture_range_estimate
-    span = frame.y_range or (0, 1)
-    marks = marked("capture", capture, "true", span[::-1]) | marked("estimate", estimate, "estimate", span)
-    return replace(frame, layers=frame.layers | marks)
+    marks = (("capture", capture, "true"), ("estimate", estimate, "estimate"))
+    guides = [Guide(layer, at, f"{text} {number(at)}") for layer, at, text in marks if at]
+    return with_guides(replace(frame, x_range=n_range or frame.x_range), guides, log_x=True)
 
 
 def effective_frame(result: "EffectiveRate", exact_dn_per_ms: Floats | None = None) -> Frame:

@@ -19,10 +19,10 @@ from coolcore.plots.cooling import (
     TIME,
     ZERO,
     N,
-    marked,
     rate_scale,
     shaded,
     signed,
+    with_capture,
 )
 from coolcore.plots.style import HEATING, NEUTRAL
 
@@ -128,12 +128,11 @@ def predicted_rate_frame(result: Prediction) -> Frame:
         "zero": xy(n_range, 0),
         "curve": signed(scale, n, result.rate_per_ms),
         "band": xy(n, scale(low), y2=scale(high)),
-        **marked("capture", result.capture_range, "capture", span),
     }
     if (least := result.capture_range_band[0]) is not None:
         layers["capture_band"] = shaded([max(least, n[0])], [result.capture_range_band[1] or n_range[1]], span)
     table = {"n": n, "rate_per_ms": result.rate_per_ms, "rate_low_per_ms": low, "rate_high_per_ms": high}
-    return Frame(layers, n_range, span, table, scale.ticks(span))
+    return with_capture(Frame(layers, n_range, span, table, scale.ticks(span)), result.capture_range)
 
 
 def predicted_recooling_frame(

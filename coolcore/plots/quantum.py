@@ -1,6 +1,7 @@
 """The quantum model, and free motion, beside the models that they check."""
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from coolcore.base.arrays import Floats
 from coolcore.cooling.evolution import Cooling
@@ -10,7 +11,8 @@ from coolcore.cooling.quantum.window import QuantumRate
 from coolcore.cooling.rate import CoolingRate
 from coolcore.plots.axes import linear_range, log_range
 from coolcore.plots.chart import Axis, Chart, Frame, Layer, gapped, uprights, xy
-from coolcore.plots.cooling import RATE, RISING_TEXT, TIME, ZERO, N, rate_scale, shaded, signed
+from coolcore.plots.cooling import RATE, TIME, ZERO, N, rate_scale, shaded, signed
+from coolcore.plots.guides import Guide, label_layer, with_guides
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, QUANTUM
 
 _BORDER = 0.1
@@ -29,7 +31,7 @@ THREE_MODELS = Chart(
         Layer("small", "boxes", LAMB_DICKE, alpha=0.1),
         ZERO,
         Layer("epsilon", color=NEUTRAL, dash="dotted", size=1),
-        Layer("epsilon_label", "labels", NEUTRAL, style=RISING_TEXT),
+        label_layer("epsilon", NEUTRAL),
         Layer("lamb_dicke", color=LAMB_DICKE, label="Lamb-Dicke + heating", dash="dashed", hover="mouse", extra=_VALUE),
         Layer("curve", label="semiclassical", hover="mouse", extra=_VALUE),
         Layer("along", color=QUANTUM, size=2.5, hover="mouse", extra=_VALUE),
@@ -98,8 +100,6 @@ def three_models_frame(
         "zero": xy(n_range, 0),
         "curve": signed(scale, n, rate.rate_per_ms),
         "lamb_dicke": signed(scale, n, low),
-        "epsilon": uprights(list(marks.values()), *span),
-        "epsilon_label": xy(list(marks.values()), span[0], text=[f" ε = {size:g}" for size in marks]),
     }
     if _BORDER in marks:
         layers["small"] = shaded([n_range[0]], [max(marks[_BORDER], n_range[0])], span)
@@ -112,7 +112,8 @@ def three_models_frame(
         later = (evolution.time_ms > 0) & (evolution.n > 0)
         layers["along"] = signed(scale, evolution.n[later], evolution.rate_per_ms[later])
         table |= {"evolution_n": evolution.n[later], "evolution_quantum_rate_per_ms": evolution.rate_per_ms[later]}
-    return Frame(layers, n_range, span, table, scale.ticks(span))
+    guides = [Guide("epsilon", at, f"ε = {size:g}") for size, at in marks.items()]
+    return with_guides(Frame(layers, n_range, span, table, scale.ticks(span)), guides, log_x=True)
 
 
 def window_frame(result: QuantumRate) -> Frame:
@@ -136,6 +137,19 @@ def phonons_frame(result: QuantumCooling, index: int = -1) -> Frame:
     table = {"fock_n": fock, f"probability_at_{result.time_ms[index]:.6g}_ms": now, "probability_at_start": start}
     layers = {"start": xy(fock, start), "bars": bars, "curve": xy(fock, now)}
     return Frame(layers, (-0.6, max(top, 5.0)), linear_range(start, now), table)
+
+
+def start_frame(n: float, thermal: bool) -> Frame:
+    """The distribution from which an evolution would start."""
+    fock = np.arange(int(7 * n if thermal else n + 4 * n**0.5) + 3.0)
+    start = (n / (n + 1)) ** fock / (n + 1) if thermal else np.exp(xlogy(fock, n) - n - gammaln(fock + 1))
+    return Frame({"start": xy(fock, start)}, (-0.6, max(len(fock), 5.0)), linear_range(start))
+
+
+def averaged_frame(averaged: Cooling) -> Frame:
+    """The curve that free motion is held against."""
+    curve = xy(averaged.time_ms, np.maximum(averaged.n, 1e-12))
+    return Frame({"curve": curve}, (0.0, float(averaged.time_ms.max()) or 1.0), log_range(averaged.n, decades=4))
 
 
 def _in_time(result: QuantumCooling, curves: dict[str, Floats], names: tuple[str, ...], index: int | None) -> Frame:

@@ -1,5 +1,7 @@
 """One colour for one thing, from the Okabe-Ito set; and numbers as people write them."""
 
+import re
+
 SEMICLASSICAL = "#0072B2"
 LAMB_DICKE = "#009E73"
 QUANTUM = "#CC79A7"
@@ -8,6 +10,7 @@ CLOSED_FORM = "#E69F00"
 BEAM = "#56B4E9"
 NEUTRAL = "#858585"
 """Measured points, guides and comparisons. It reads on white and on black."""
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float | None, digits: int = 3, none: str = "none") -> str:
@@ -15,7 +18,14 @@ def number(value: float | None, digits: int = 3, none: str = "none") -> str:
     if value is None:
         return none
     text = f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e6 else f"{value + 0.0:.{digits}g}"
-    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e").replace("-", "−")
+    return re.sub(r"e(.*)", lambda power: f"×10{str(int(power[1])).translate(_RAISED)}", text).replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """To two significant figures, and never so as to read as none or all when it is not."""
+    if 0 < share < 1e-4 or 0.995 <= share < 1:
+        return "under 0.01 %" if share < 0.5 else "over 99 %"
+    return f"{number(100 * share, 2)} %"
 
 
 def duration(ms: float | None, none: str = "never") -> str:

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 MAP = Chart(
     "map",
     "Map",
-    "A headline figure over two settings, filled in from coarse to fine. Grey has no positive answer, and hovering "
-    "says why. Click to move the sliders there.",
-    Axis("First setting"),
-    Axis("Second setting"),
+    "The chosen figure in colour, over the settings x and y between their bounds. It fills in from coarse to fine. "
+    "Grey has no positive answer, and hovering says why. Click to move the sliders there.",
+    Axis("x"),
+    Axis("y"),
     (
         Layer("cells", "cells", hover="mouse", extra=("text",)),
         Layer("point", "points", HEATING, size=11, style=(("line_color", "white"), ("line_width", 2))),
@@ -123,7 +123,7 @@ def optimum_frame(result: Optimum) -> Frame:
     x, labels, span = (
         np.arange(1.0, 4),
         [str(Axis(FIGURES[n].label, FIGURES[n].unit)) for n in names],
-        log_range(before, 4 * after),
+        log_range(before, after, 4 * before, 4 * after),
     )
     layers = {
         "before": xy(x, before, text=labels),

@@ -4,7 +4,8 @@ import coolcore
 from coolcore import InputError
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.lessons.goals import judge
-from coolcore_dashboard.lessons.lesson import built_in, lesson_from_query, read_lesson
+from coolcore_dashboard.lessons.lesson import built_in, lesson_after, lesson_from_query, read_lesson
+from coolcore_dashboard.views.tabs.learn import _view
 
 NAMES = ("doppler", "dark-state", "bright-resonance", "beyond-lamb-dicke", "detuning-trade", "hot-mode")
 
@@ -30,6 +31,19 @@ def test_each_lesson_starts_short_of_its_goal_and_can_be_played_to_it(name):
             assert knob.low <= control.solution <= knob.high
             inputs = inputs.changed(dict.fromkeys(control.paths, control.solution))
     assert passes(lesson, inputs)
+
+
+def test_the_first_lessons_curve_ends_at_the_doppler_limit():
+    lesson = built_in()["doppler"]
+    readout = Readout(lesson.start().changed({"cooling.detuning_mhz": -10.5}))
+    layers = _view("temperature", readout).layers
+    assert layers["limit"]["y"] == pytest.approx(0.48, rel=1e-3)  # ħΓ/2k for 20 MHz
+    assert layers["curve"]["y"][[0, -1]] == pytest.approx([200 * 0.048, 0.48], rel=0.02)
+
+
+def test_next_leads_through_the_lessons_and_stops():
+    lessons = list(built_in().values())
+    assert [lesson_after(lesson) for lesson in lessons] == [*lessons[1:], None]
 
 
 def test_a_link_cannot_carry_in_a_value_that_the_lesson_holds_fixed():
@@ -59,11 +73,12 @@ def test_a_teachers_lesson_with_its_own_setup_travels_in_a_link():
         ("format = 1", "format = 2", "newer coolcore"),
         ("question =", "qestion =", "Did you mean 'question'"),
         ("answer = 2", "answer = 4", "from 1 to 3"),
-        ('"steady_state_n"', '"steady_n"', "Did you mean 'steady_state_n'"),
+        ('"steady_state_mk"', '"steady_mk"', "Did you mean 'steady_state_mk'"),
+        ("preset =", 'after_prediction = ["band"]\npreset =', "not among the plots"),
         ('["cooling.rabi_mhz"]', '["cooling.rabi"]', "Did you mean 'cooling.rabi_mhz'"),
         ('preset = "doppler"', 'preset = "../presets/doppler"', "no preset named"),
         ("low = -40", "low = 40", "low below its high"),
-        ("at_most = 10", "", "needs at_least or at_most"),
+        ("at_most = 0.48", "", "needs at_least or at_most"),
     ],
 )
 def test_a_bad_lesson_file_says_what_is_wrong(old, new, message):

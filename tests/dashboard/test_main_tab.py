@@ -28,7 +28,7 @@ def test_dragging_clicking_pinning_and_reloading(visitor, ba):
     expect(visitor.figure("Capture range")).to_have_text("3086")
     expect(visitor.figure("Recooling time")).to_have_text("1.83 ms")
     check_plots(visitor, ba)
-    assert visitor.data("spectrum.dip_labels")["text"][2].strip() == "S+1/2, D+3/2"
+    assert "S+1/2\nD+3/2" in visitor.data("spectrum.dips_label")["text"]
     assert visitor.point_at("recooling", 100)[1] < 900 - 130  # its lower half is on the screen too
     before = visitor.data("rate.curve")
     visitor.button("Pin").click()
@@ -107,6 +107,7 @@ def test_refusals_name_the_control_and_keep_the_last_good_setup_in_view(visitor,
 
 
 def test_the_headline_the_tabs_and_a_refusal_are_seen_from_the_foot_of_the_page(visitor):
+    visitor.page.set_viewport_size({"width": 1280, "height": 600})
     page = visitor.open("?preset=ybby&tab=Crystal").page
     visitor.button("Cool all modes").scroll_into_view_if_needed()
     expect(page.get_by_role("heading", name="Cooling band")).not_to_be_in_viewport()

@@ -135,15 +135,20 @@ def test_a_lesson_from_its_link_to_its_goal(visitor):
     visitor.button("Cools it at the same rate W").press("Enter")
     visitor.says("✗ W at n₀")
     visitor.says("anticlockwise")
-    page.mouse.click(*visitor.point_at("rate", 2600))
-    visitor.says("Goal reached. The answer is: Heats it.")
+    assert max(visitor.filled("rate_so_far.curve")["x"]) <= 2 and not visitor.data("rate_so_far.heating")["left"]
+    page.mouse.click(*visitor.point_at("rate_so_far", 2600))
+    visitor.says("Your prediction was wrong. The answer is: Heats it.")
+    expect(visitor.button("✗ Cools it at the same rate W")).to_have_css("border-top-color", "rgb(213, 94, 0)")
     visitor.says("Adds")
+    assert visitor.data("rate_so_far.heating")["left"]
+    visitor.button("Next lesson").click()
+    visitor.settles_on("lesson=detuning-trade")
 
-    edited = visitor.download(visitor.button("Save lesson file")).replace("Why cooling slows", "<b>Mine</b>")
+    edited = visitor.download(visitor.button("Save lesson file")).replace("Detuning's", "<b>Mine</b>")
     visitor.upload("Open lesson file", "mine.toml", edited.encode())
     page.wait_for_url(re.compile("lesson_file="))
     page.reload()
-    visitor.says("<b>Mine</b>, then turns")
+    visitor.says("<b>Mine</b> trade")
     visitor.tab("Cooling")
     page.get_by_role("slider", name="Beam 2 Linewidth").wait_for()
 

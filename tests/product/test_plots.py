@@ -3,9 +3,14 @@ import re
 import holoviews as hv
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import coolcore as cc
 from coolcore.plots.axes import SignedLog
+from coolcore.plots.chart import Frame, xy
+from coolcore.plots.guides import Guide, with_guides
+from coolcore.plots.style import number, percent
 
 TOY = cc.load_setup("lambda-stretch")
 BA = cc.load_setup("ba-experiment")
@@ -52,3 +57,33 @@ def test_ticks_on_the_signed_scale_name_the_values_that_land_on_them():
     ticks = scale.ticks(scale.range([-0.3, 40]))
     assert {"−0.1", "0", "1", "10"} <= set(ticks.values())
     assert 0.1 * np.sinh(list(ticks)) == pytest.approx([float(text.replace("−", "-")) for text in ticks.values()])
+
+
+def test_numbers_read_as_people_write_them():
+    assert [number(x) for x in (9.18e-5, -2.5e7, 0.2585143, 0.0, 3086.2)] == [
+        "9.18×10⁻⁵",
+        "−2.5×10⁷",
+        "0.259",
+        "0",
+        "3086",
+    ]
+    assert [percent(x) for x in (9.18e-7, 0.1234, 0.9991, 1, 0)] == [
+        "under 0.01 %",
+        "12 %",
+        "over 99 %",
+        "100 %",
+        "0 %",
+    ]
+
+
+@given(st.lists(st.floats(-2, 12), max_size=40, unique=True))
+def test_labels_stand_clear_of_the_curves_and_of_each_other(places):
+    guides = [Guide("dips", x, f"S+1/2\nD {index}") for index, x in enumerate(places)]
+    frame = with_guides(Frame({"curve": xy([0, 5, 10], [0, 1, 30])}, (0, 10), (0, 1)), guides)
+    seen = [guide for guide in guides if 0 <= guide.x <= 10]
+    if seen:
+        labels, width = frame.layers["dips_label"], 10 * seen[0].width
+        assert np.nanmax(frame.layers["curve"]["y"]) < labels["y"].min() < frame.y_range[1]
+        assert np.diff([-width / 2, *labels["x"], 10 + width / 2]).min() > 0.999 * width
+        assert set(labels["text"]) == {guide.text for guide in seen[: len(labels["text"])]}
+        assert len(labels["text"]) == min(len(seen), 9)

@@ -108,16 +108,16 @@ class Readout:
     def cooling(self) -> Cooling | None:
         """None until the table of rates has got as far as n₀."""
         n0 = self.inputs.n0
-        return (
-            _cool(self.setup, n0) if n0 <= self.survey.table.n[-1] or n0 <= self._table.n[-1] or self.complete else None
-        )
+        known = n0 <= self.survey.table.n[-1] or n0 <= self._table.n[-1] or self.complete
+        return _cool(self.setup, n0, target=self.inputs.target) if known else None
 
     @functools.cached_property
     def recooling(self) -> Recooling:
-        table = self.survey.table
-        n0 = np.geomspace(1.0, max(min(0.995 * (self.capture_range or math.inf), table.n[-1], MAX_N0), 1.0), 120)
-        times = recool_times_on(table, n0, 1.0)
-        return Recooling(n0=n0, recool_time_ms=tuple(t if t < math.inf else None for t in times.tolist()), target=1.0)
+        table, target = self.survey.table, self.inputs.target
+        top = min(0.995 * (self.capture_range or math.inf), table.n[-1], MAX_N0)
+        n0 = np.geomspace(target, max(top, target), 120)
+        times = recool_times_on(table, n0, target).tolist()
+        return Recooling(n0=n0, recool_time_ms=tuple(t if t < math.inf else None for t in times), target=target)
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
@@ -131,6 +131,15 @@ class Readout:
             setup, {f"{name}.detuning_mhz": sum(scan_range(setup, beam)) / 2, "mode.heating_per_s": 0}
         )
         return replace(_spectrum(centred, name, temperature, detunings.tobytes()), setup=setup)
+
+    @property
+    def mk_per_quantum(self) -> float:
+        return 1 / float(self.motion.occupancy(1.0)[0])
+
+    @property
+    def steady_state_mk(self) -> float | None:
+        n = self.low.steady_state_n()
+        return None if n is None else n * self.mk_per_quantum
 
     @property
     def eta(self) -> float:

@@ -35,6 +35,7 @@ FIGURES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
     "lamb_dicke_rate_per_ms": ("W at low energy", " /ms", lambda readout: float(readout.low.rate_per_ms[0])),
     "rate_at_n0_per_ms": ("W at n₀", " /ms", lambda readout: readout.rate_at(readout.inputs.n0)),
     "steady_state_n": ("Steady-state n", "", lambda readout: readout.low.steady_state_n()),
+    "steady_state_mk": ("Steady-state temperature", " mK", lambda readout: readout.steady_state_mk),
     "capture_range": ("Capture range", "", _capture_range),
     "recool_time_ms": ("Recooling time", " ms", lambda readout: getattr(readout.cooling, "recool_time_ms", None)),
     "other_modes_share": ("The other modes' median rate, as a share of their cold rate", "", _other_modes_share),

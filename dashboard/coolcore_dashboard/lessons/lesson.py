@@ -1,6 +1,7 @@
 """A lesson file: a setup, a few controls, a question and a goal."""
 
 import functools
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import resources
@@ -19,7 +20,9 @@ from coolcore_dashboard.state.links import pack, unpack
 
 FORMAT = 1
 MAX_BYTES = 20_000
-Plot = Literal["spectrum", "rate", "evolution", "recooling", "band", "levels", "period", "mode_rates"]
+Plot = Literal[
+    "spectrum", "rate", "rate_so_far", "evolution", "temperature", "recooling", "band", "levels", "period", "mode_rates"
+]
 
 
 class _Table(BaseModel):
@@ -52,6 +55,8 @@ class Lesson(_Table):
     task: str
     explanation: str
     plots: Annotated[list[Plot], Field(min_length=1, max_length=4)]
+    after_prediction: list[Plot] = []
+    """Those of the plots that would give the answer away."""
     preset: str | None = None
     setup: dict[str, Any] | None = None
     set: dict[str, Any] = {}
@@ -125,6 +130,8 @@ def read_lesson(content: bytes) -> Lesson:
         raise InputError("A lesson needs exactly one of preset and [setup].")
     if not 1 <= lesson.answer <= len(lesson.choices):
         raise InputError(f"answer must be the number of one of the choices, from 1 to {len(lesson.choices)}.")
+    if unknown := [name for name in lesson.after_prediction if name not in lesson.plots]:
+        raise InputError(f"after_prediction names {quoted(unknown[0])}, which is not among the plots.")
     for goal in lesson.goal:
         if goal.figure not in FIGURES:
             raise InputError(f"A goal cannot be set on {quoted(goal.figure)}. {suggest(goal.figure, FIGURES)}")
@@ -140,6 +147,13 @@ def built_in() -> dict[str, Lesson]:
     """By the name that links use: the file's, less its number."""
     files = sorted((file for file in resources.files(__package__).iterdir() if file.name.endswith(".toml")), key=str)
     return {file.name.removesuffix(".toml").partition("-")[2]: read_lesson(file.read_bytes()) for file in files}
+
+
+def lesson_after(lesson: Lesson) -> Lesson | None:
+    """The next of those built in. None after the last, and after a teacher's own."""
+    return next(
+        (second for first, second in itertools.pairwise(built_in().values()) if first.text == lesson.text), None
+    )
 
 
 def lesson_from_query(query: Mapping[str, str]) -> Lesson | None:

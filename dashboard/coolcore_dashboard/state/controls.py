@@ -89,6 +89,16 @@ class Conditions(Controls):
     n0 = Quantity(
         "Start n₀", "quanta", "How hot the mode starts, as a coherent state.", softbounds=(1, MAX_N0), log=True
     )
+    target = Quantity(
+        "Target n", "quanta", "The phonon number that counts as recooled.", softbounds=(0.01, 1000), log=True
+    )
+    efficiency_percent = Quantity(
+        "Detection efficiency",
+        "%",
+        "The share of the photons on the brightest transition that your detector counts.",
+        softbounds=(0.001, 100),
+        log=True,
+    )
     temperature_mk = Quantity(
         "Temperature", "mK", "Of every mode, for the spectrum only. Motion fills in the dips.", softbounds=(0, 5)
     )

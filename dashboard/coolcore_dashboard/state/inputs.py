@@ -13,7 +13,13 @@ from coolcore.setups.schema import Setup
 DEFAULT_PRESET = "ba-experiment"
 MAX_N0 = 1e5
 MAX_TEMPERATURE_MK = 1e3
-_OWN_LIMITS = {"n0": MAX_N0, "temperature_mk": MAX_TEMPERATURE_MK}
+CONDITIONS = {
+    "n0": (0, MAX_N0),
+    "target": (0.01, MAX_N0),
+    "temperature_mk": (0, MAX_TEMPERATURE_MK),
+    "efficiency_percent": (0, 100),
+}
+"""The limits of each number that is no part of the setup."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,10 @@ class Inputs:
     """The one that the spectrum scans."""
     switched_off: tuple[tuple[str, float], ...] = ()
     """The path of each strength that was switched to zero, and the value that it gets back."""
+    target: float = 1.0
+    """The n that counts as recooled."""
+    efficiency_percent: float = 0.1
+    """The share of one transition's photons that the detector counts."""
 
     def with_setup(self, setup: Setup) -> "Inputs":
         """With another setup, in which the spectrum scans the beam of the same name if there is one."""
@@ -36,8 +46,8 @@ class Inputs:
         return replace(self, setup=setup, beam=beam)
 
     def changed(self, values: Mapping[str, Any]) -> "Inputs":
-        """With new values by parameter path, or for ``n0`` and ``temperature_mk``."""
-        own = {key: checked_number(key, values[key], 0, high) for key, high in _OWN_LIMITS.items() if key in values}
+        """With new values by parameter path, or for the ``CONDITIONS``."""
+        own = {key: checked_number(key, values[key], *limits) for key, limits in CONDITIONS.items() if key in values}
         paths = {path: value for path, value in values.items() if path not in own}
         return replace(self, setup=with_tuned(self.setup, paths) if paths else self.setup, **own)  # type: ignore[arg-type]
 

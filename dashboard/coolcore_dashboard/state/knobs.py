@@ -64,6 +64,8 @@ def condition_knob(key: str, group: str) -> Knob:
 
 
 START = condition_knob("n0", "Mode")
+TARGET = condition_knob("target", "Mode")
+EFFICIENCY = condition_knob("efficiency_percent", "Detector")
 TEMPERATURE = condition_knob("temperature_mk", "Spectrum")
 _RF = TrapControls.param.rf_mhz
 NO_RF = Knob(("crystal.rf_mhz",), "Crystal", _RF.label, _RF.unit, _RF.doc, 0, _RF.reach, slider=False)

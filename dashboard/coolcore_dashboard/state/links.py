@@ -1,7 +1,7 @@
 """A visitor's work as the query of a link, and back.
 
 ``preset=NAME`` and then ``PATH=VALUE`` for each difference from it or, for a setup that no preset
-leads to, ``setup=`` with its packed TOML. ``n0``, ``temperature_mk``, ``beam``, ``tab``, ``lesson``, ``pin``,
+leads to, ``setup=`` with its packed TOML. The ``CONDITIONS``, ``beam``, ``tab``, ``lesson``, ``pin``,
 ``off`` (what is switched off) and, beside a setup with no answer, ``good`` (the last that had one) hold the rest.
 Nothing in a link is ever taken as a file's name.
 """
@@ -16,7 +16,7 @@ from coolcore.base.errors import InputError, quoted
 from coolcore.setups.files import load_preset, setup_from_toml, setup_to_toml
 from coolcore.setups.paths import tunable_values, with_values
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state.inputs import DEFAULT_PRESET, Inputs
+from coolcore_dashboard.state.inputs import CONDITIONS, DEFAULT_PRESET, Inputs
 from coolcore_dashboard.state.provenance import preset_titled
 
 MAX_UNPACKED_BYTES = 50_000
@@ -72,7 +72,7 @@ def to_query(inputs: Inputs, pinned: Inputs | None = None, **more: str) -> str:
     found = _differences(inputs.setup)
     query = {"preset": found[0], **found[1]} if found else {"setup": pack(setup_to_toml(inputs.setup))}
     usual = Inputs(inputs.setup)
-    query |= {key: value for key in ("n0", "temperature_mk") if (value := getattr(inputs, key)) != getattr(usual, key)}
+    query |= {key: value for key in CONDITIONS if (value := getattr(inputs, key)) != getattr(usual, key)}
     if inputs.beam:
         query["beam"] = inputs.setup.beams[inputs.beam].name
     if inputs.switched_off:
@@ -84,7 +84,7 @@ def to_query(inputs: Inputs, pinned: Inputs | None = None, **more: str) -> str:
 
 def _changed(inputs: Inputs, values: Mapping[str, str]) -> Inputs:
     numbers = {}
-    for key in values.keys() & {"n0", "temperature_mk"}:
+    for key in values.keys() & CONDITIONS.keys():
         try:
             numbers[key] = float(values[key])
         except ValueError:

@@ -9,7 +9,7 @@ import panel as pn
 from coolcore.setups.files import load_preset, presets
 from coolcore.setups.paths import tunable_values
 from coolcore_dashboard.state.controls import Controls, SharedValue
-from coolcore_dashboard.state.knobs import NO_RF, Knob, knobs_for
+from coolcore_dashboard.state.knobs import EFFICIENCY, NO_RF, TARGET, Knob, knobs_for
 from coolcore_dashboard.state.labels import place_of
 from coolcore_dashboard.state.provenance import preset_titled
 from coolcore_dashboard.state.session import State
@@ -107,6 +107,8 @@ class Sidebar(pn.viewable.Viewer):
         knobs = lesson.knobs() if lesson else knobs_for(setup)
         if not lesson and setup.crystal and not setup.crystal.rf_mhz:
             knobs = (*knobs, NO_RF)
+        if not lesson:
+            knobs = (knobs[0], TARGET, *knobs[1:], EFFICIENCY)
         shape = [replace(knob, low=0, high=1) for knob in knobs], bool(setup.mode.name), lesson
         if shape == self._shape:  # the same sliders, perhaps with new ranges
             for knob, dial in zip(knobs, self._sliders.dials, strict=True):

@@ -89,7 +89,8 @@ def optimum_summary(result: Optimum) -> str:
 def schedule_summary(result: Schedule, setup: Setup) -> str:
     fixed = duration(result.fixed_recool_time_ms, "none that gets there")
     gain = f" That is {number(result.speedup)} times faster." if result.speedup else ""
-    text = f"From n = {number(result.n0)} to 1 in {duration(result.recool_time_ms)}. Best fixed: {fixed}.{gain}"
+    span = f"From n = {number(result.n0)} to {number(result.target)}"
+    text = f"{span} in {duration(result.recool_time_ms)}. Best fixed: {fixed}.{gain}"
     rows = [("Duration", *(duration(float(time)) for time in result.duration_ms), fixed)]
     rows += [
         (str(setting_label(setup, path)), *(number(value, 5) for value in (*values, result.fixed_values[path])))

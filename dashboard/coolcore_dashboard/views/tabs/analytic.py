@@ -167,7 +167,7 @@ class AnalyticTab(Tab):
             notes = notices(warning for warning in effective.warnings if "assumes" not in warning)
         except InputError as error:
             notes = notice(str(error))
-        frame = replace(plots.analytic_frame(forms, readout.capture_range), x_range=span)
+        frame = plots.analytic_frame(forms, readout.capture_range, span)
         return _Content(
             notice(_lesson(forms, readout.capture_range), "info"),
             tuple(tag("b", value) + tag("div", exact, "soft") for value, exact in _values(forms, readout)),

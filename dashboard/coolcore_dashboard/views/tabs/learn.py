@@ -1,35 +1,44 @@
 """Guided explorations on the real solver: predict, try, and be checked."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from scipy import constants
+
 from coolcore.base.errors import InputError
+from coolcore.base.rounding import round_up
+from coolcore.cooling.evolution import cool
 from coolcore.cooling.modes import cooling_band, modes
 from coolcore.cooling.one_period import one_period
 from coolcore.plots import crystal as crystal_plots
+from coolcore.plots import lessons as lesson_plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.levels import level_diagram
 from coolcore.plots.period import period_animation
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.lessons.goals import Verdict, judge, mode_rates
-from coolcore_dashboard.lessons.lesson import MAX_BYTES, Lesson, built_in, read_lesson
+from coolcore_dashboard.lessons.lesson import MAX_BYTES, Lesson, built_in, lesson_after, read_lesson
+from coolcore_dashboard.lessons.progress import Progress
+from coolcore_dashboard.views.lesson_text import lesson_list, lesson_text
 from coolcore_dashboard.views.tabs.base import Tab
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS, main_frame, tap_detuning, tap_start
 from coolcore_dashboard.views.widgets.buttons import Action, Download, Upload
 from coolcore_dashboard.views.widgets.card import Card
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, grid, row, stack
-from coolcore_dashboard.views.widgets.markup import Markup, Raw, heading, notice, pick_button, tag
+from coolcore_dashboard.views.widgets.markup import Markup, Raw, heading, tag
 
-_CHARTS = {chart.name: chart for chart in (*MAIN_CHARTS, crystal_plots.BAND, crystal_plots.MODE_RATES)}
+_OTHERS = (crystal_plots.BAND, crystal_plots.MODE_RATES, lesson_plots.TEMPERATURE, lesson_plots.RATE_SO_FAR)
+_CHARTS = {chart.name: chart for chart in (*MAIN_CHARTS, *_OTHERS)}
 _PICTURES = {
     "levels": ("Levels", "Discs show the populations at rest. The bold lines are the nearest dark resonance."),
     "period": ("One period of the motion", "The steady oscillation at n₀. The force is scaled to fill the picture."),
 }
-_WELCOME = (
-    "Each lesson loads its own setup, asks you to predict, and lets you find out. Undo brings your own setup back."
-)
+_MK_PER_MHZ = 1e9 * constants.h / constants.k
+_WITHHELD = "Make your prediction first. The plot that goes here would give the answer away."
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,18 @@ class _Content:
     lesson: Lesson
     views: dict[str, Frame | str]
     verdicts: list[Verdict]
+
+
+def _temperature(readout: Readout) -> Frame:
+    """For long enough to see the temperature level off."""
+    setup, cooling, rate = readout.setup, readout.cooling, float(readout.low.rate_per_ms[0])
+    if cooling is None:
+        return Frame()
+    if steady := readout.low.steady_state_n():
+        settled_ms = round_up((math.log1p(cooling.n0 / steady) + 6) / rate)
+        cooling = cool(setup, cooling.n0, times_ms=np.linspace(0, max(settled_ms, cooling.time_ms[-1]), 201))
+    limit_mk = _MK_PER_MHZ * setup.atom.linewidth_mhz(setup.beams[0].transition) / 2
+    return lesson_plots.temperature_frame(cooling, readout.mk_per_quantum, limit_mk)
 
 
 def _view(name: str, readout: Readout) -> Frame | str:
@@ -49,21 +70,25 @@ def _view(name: str, readout: Readout) -> Frame | str:
         return crystal_plots.band_frame(cooling_band(setup), modes(setup), setup.mode.name)
     if name == "mode_rates":
         return crystal_plots.mode_rates_frame(mode_rates(setup, n0))
+    if name == "rate_so_far":
+        return lesson_plots.rate_so_far_frame(readout.rate, readout.capture_range, n0, readout.n_range)
+    if name == "temperature":
+        return _temperature(readout)
     return main_frame(_CHARTS[name], readout)
 
 
 class LearnTab(Tab):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        self._guess: int | None = None
-        self._verdicts: list[Verdict] = []
-        self._reached, self._finished = False, set[str]()
+        self._progress, self._finished = Progress(), set[str]()
+        self._promise = Markup(tag("div", _WITHHELD, "promise"))
         self._views: dict[str, Any] = {}
         self._text, self._plots = (
             Markup(on_pick=self._pick, name="lesson text", styles={"font-size": "14px"}),
             grid(columns="repeat(auto-fit, minmax(min(330px, 100%), 1fr))", narrow="minmax(0, 1fr)"),
         )
         self._back = Action("All lessons", lambda: setattr(self.state, "lesson", None), "Back to the list.")
+        self._next = Action("Next lesson", self._start_next, "Go on to the next lesson.")
         self._file = Download(
             "Save lesson file", "lesson.toml", lambda: self.state.lesson.text, "Download this lesson, to edit a copy."
         )
@@ -75,7 +100,7 @@ class LearnTab(Tab):
             limit_bytes=MAX_BYTES,
         )
         self.view = grid(
-            stack(self._text, row(self._back, self._file, opener)),
+            stack(self._text, row(self._next, self._back), row(self._file, opener)),
             self._plots,
             columns="370px minmax(0, 1fr)",
             narrow="minmax(0, 1fr)",
@@ -86,6 +111,10 @@ class LearnTab(Tab):
     def _start(self, lesson: Lesson) -> None:
         self.state.load(lesson=lesson, **vars(lesson.start()))
 
+    def _start_next(self) -> None:
+        if following := self.state.lesson and lesson_after(self.state.lesson):
+            self._start(following)
+
     def _open(self, name: str, content: bytes) -> None:
         try:
             self._start(read_lesson(content))
@@ -93,10 +122,12 @@ class LearnTab(Tab):
             self.state.refuse(f"'{name}' was not opened. {error}")
 
     def _pick(self, choice: str) -> None:
+        lesson = self.state.lesson
         if choice in built_in():
             self._start(built_in()[choice])
-        elif self.state.lesson and self._guess is None and choice in map(str, range(len(self.state.lesson.choices))):
-            self._guess = int(choice)
+        elif lesson and self._progress.guess is None and choice in map(str, range(len(lesson.choices))):
+            self._progress.guess = int(choice)
+            self._show_plots()
             self._write()
 
     def _tap(self, name: str, x: float, y: float) -> None:
@@ -105,14 +136,14 @@ class LearnTab(Tab):
         path = f"{state.setup.beams[state.inputs.beam].name}.detuning_mhz" if name == "spectrum" else "n0"
         if (
             state.lesson
-            and name in ("spectrum", "rate", "recooling")
+            and name in ("spectrum", "rate", "rate_so_far", "recooling")
             and any(each.paths == [path] for each in state.lesson.control)
         ):
             (tap_detuning if name == "spectrum" else tap_start)(state, x, y)
 
     def _begin(self, *_: object) -> None:
         lesson = self.state.lesson
-        self._guess, self._verdicts, self._reached = None, [], False
+        self._progress = Progress()
         names = list(dict.fromkeys(lesson.plots)) if lesson else []
         for name in names:
             if name not in self._views:
@@ -120,51 +151,26 @@ class LearnTab(Tab):
                 styles = {"height": f"max(330px, {CARD_HEIGHT})" if name == "levels" else CARD_HEIGHT}
                 self._views[name] = Card(_CHARTS[name], tap) if name in _CHARTS else Markup(name=name, styles=styles)
         self.clear()
-        self._plots.objects = [self._views[name] for name in names]
+        self._show_plots()
         self._plots.styles = (
             {"min-width": "0", "grid-template-columns": "minmax(0, 1fr)"} if len(names) <= 2 else {"min-width": "0"}
         )
         self._back.visible = self._file.visible = bool(lesson)
+        self._next.visible = bool(lesson and lesson_after(lesson))
 
     def _write(self) -> None:
-        lesson = self.state.lesson
-        if not lesson:
-            buttons = "".join(
-                pick_button(name, f"{index}. {each.title}{' ✓' * (each.title in self._finished)}", False)
-                for index, (name, each) in enumerate(built_in().items(), start=1)
-            )
-            self._text.html = (
-                tag("h2", "Why cooling works, and why it stops")
-                + tag("p", _WELCOME)
-                + tag("div", Raw(buttons), "choices")
-            )
-            return
-        choices = "".join(
-            pick_button(str(index), text, index == self._guess) for index, text in enumerate(lesson.choices)
-        )
-        parts: list[str] = [
-            tag("h2", lesson.title),
-            tag("p", lesson.introduction),
-            tag("h3", "Predict"),
-            tag("p", lesson.question),
-            tag("div", Raw(choices), "choices"),
-        ]
-        if self._guess is not None:
-            self._reached |= bool(self._verdicts) and all(verdict.met for verdict in self._verdicts)
-            parts += [tag("h3", "Try it"), tag("p", lesson.task)]
-            parts += [
-                notice(f"{'✓' if each.met else '✗'} {each.text}", "good" if each.met else "info")
-                for each in self._verdicts
-            ]
-        if self._reached:
+        lesson, progress = self.state.lesson, self._progress
+        progress.update()
+        if lesson and progress.reached:
             self._finished.add(lesson.title)
-            right = (
-                "Your prediction was right."
-                if self._guess == lesson.answer - 1
-                else f"The answer is: {lesson.choices[lesson.answer - 1]}."
-            )
-            parts += ["<p></p>", tag("h3", f"Goal reached. {right}"), tag("p", lesson.explanation)]
-        self._text.html = "".join(parts)
+        self._text.html = lesson_text(lesson, progress) if lesson else lesson_list(self._finished)
+        self._next.css_classes = ["primary"] if progress.reached else []
+
+    def _show_plots(self) -> None:
+        lesson = self.state.lesson
+        withheld = lesson.after_prediction if lesson and self._progress.guess is None else []
+        shown = [self._views[name] for name in dict.fromkeys(lesson.plots if lesson else ()) if name not in withheld]
+        self._plots.objects = [self._promise] * bool(withheld) + shown
 
     def settings(self) -> Lesson | None:
         return self.state.lesson
@@ -183,7 +189,7 @@ class LearnTab(Tab):
                 self._views[name].html = view
             else:
                 self._views[name].show(view, readout.inputs)
-        self._verdicts = content.verdicts
+        self._progress.verdicts = content.verdicts
         self._write()
 
     def clear(self) -> None:
@@ -192,5 +198,5 @@ class LearnTab(Tab):
                 view.show(None)
             else:
                 view.html = ""
-        self._verdicts = []
+        self._progress.verdicts = []
         self._write()

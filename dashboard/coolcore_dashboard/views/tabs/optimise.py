@@ -171,7 +171,8 @@ class OptimiseTab(Tab):
         if paths[0] == paths[1]:
             raise InputError("Choose two different settings for x and y.")
         vary = {path: np.linspace(*self._bounds.of(path), int(self.points)).tolist() for path in paths}
-        conditions = {"n0": self.state.inputs.n0, "temperature_mk": self.temperature_mk}
+        inputs = self.state.inputs
+        conditions = {"n0": inputs.n0, "target": inputs.target, "temperature_mk": self.temperature_mk}
         return functools.partial(
             sweep,
             self._without(paths),
@@ -188,6 +189,7 @@ class OptimiseTab(Tab):
             self._bounds.ticked(),
             objective=self.objective,
             n0=self.state.inputs.n0,
+            target=self.state.inputs.target,
             modes=(self.modes.replace(",", " ").split() or None) if self.objective == "slowest_mode" else None,
             temperature_mk=self.temperature_mk,
             max_steady_n=self.max_steady_n or None,
@@ -196,9 +198,15 @@ class OptimiseTab(Tab):
         )
 
     def _schedule_task(self) -> Any:
-        options = {"stages": round(self.stages), "n0": self.start_n, "max_steady_n": self.max_steady_n or None}
         return functools.partial(
-            schedule, self.state.setup, self._bounds.ticked(), max_minutes=self.visit.limits.job_minutes, **options
+            schedule,
+            self.state.setup,
+            self._bounds.ticked(),
+            stages=round(self.stages),
+            n0=self.start_n,
+            target=self.state.inputs.target,
+            max_steady_n=self.max_steady_n or None,
+            max_minutes=self.visit.limits.job_minutes,
         )
 
     def _draw_map(self, dataset: Any, inputs: Inputs) -> None:
@@ -236,7 +244,7 @@ class OptimiseTab(Tab):
         self._table.html, self._apply.disabled = optimum_summary(result), False
 
     def _draw_schedule(self, result: Schedule, inputs: Inputs) -> None:
-        self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0))
+        self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0, target=result.target))
         self._stages.html, self._export.disabled = schedule_summary(result, inputs.setup), False
 
     def _follow(self) -> None:

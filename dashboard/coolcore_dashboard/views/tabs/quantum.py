@@ -90,7 +90,7 @@ class QuantumTab(Tab):
             cards=[self._phonons, self._parts, self._shape],
             beside=[self.choice("motion", width=140)],
         )
-        free = Runner(
+        self._newton = Runner(
             visit,
             "Let the ions move",
             "Integrate Newton's equations from n₀, with no averaging.",
@@ -98,7 +98,7 @@ class QuantumTab(Tab):
             lambda result, inputs: self._free.show(plots.free_motion_frame(result.free, result.averaged), inputs),
             cards=[self._free],
         )
-        self.runners = [self._window, self._evolution, free]
+        self.runners = [self._window, self._evolution, self._newton]
         self.param.watch(lambda _: self._draw_evolution(), "time_percent")
         self.view = stack(
             grid(
@@ -113,7 +113,7 @@ class QuantumTab(Tab):
                 columns="1fr 1fr",
             ),
             grid(self._parts, self._shape, columns="1fr 1fr"),
-            free,
+            self._newton,
             grid(self._free, columns="1fr 1fr"),
         )
 
@@ -159,6 +159,12 @@ class QuantumTab(Tab):
 
     def draw(self, content: Frame, readout: Readout) -> None:
         self._models.show(content, readout.inputs)
+        # Until a button has been pressed, its plot shows what it will start from or be held against.
+        if self._evolution.result is None:
+            self._phonons.show(plots.start_frame(self.start_n, self.motion == "thermal"))
+            self._moment.html = tag("span", "This is the start. “Evolve” follows it in time.", "soft")
+        if self._newton.result is None:
+            self._free.show(plots.averaged_frame(readout.cooling) if readout.cooling else None)
 
     def clear(self) -> None:
         self._models.show(None)
@@ -167,5 +173,5 @@ class QuantumTab(Tab):
         return [
             *section_of("Quantum rates", self._window, [self._models]),
             *section_of("Quantum evolution", self._evolution, [self._phonons, self._parts, self._shape]),
-            *section_of("Free motion", self.runners[2], [self._free]),
+            *section_of("Free motion", self._newton, [self._free]),
         ]

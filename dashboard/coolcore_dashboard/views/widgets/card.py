@@ -14,7 +14,7 @@ from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import annotated_toml
 from coolcore_dashboard.views.widgets.buttons import Download
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, stack
-from coolcore_dashboard.views.widgets.markup import Markup, caption
+from coolcore_dashboard.views.widgets.markup import Markup, Raw, caption, tag
 
 _FILL = {"min-height": "0"}
 
@@ -40,12 +40,23 @@ class Card(pn.viewable.Viewer):
         )
         title = pn.Row(Markup(caption(chart)), self._csv, margin=0, sizing_mode="stretch_width")
         self._pane = pn.pane.Bokeh(self.plot.figure, margin=0, sizing_mode="stretch_both", styles=_FILL)
-        self._view = stack(
-            title, self._pane, gap=0, styles={"height": height, "flex": "none"}, name=f"{chart.name} card"
-        )
+        self._height, self._promise = height, Markup(visible=False, name=f"{chart.name} promise")
+        self._view = stack(title, self._pane, self._promise, gap=0, name=f"{chart.name} card")
+        self._arrange()
 
     def __panel__(self) -> Any:
         return self._view
+
+    def wait_for(self, button: str) -> None:
+        """While there is nothing to draw, say what this button will give, in place of an empty grid."""
+        text = tag("b", f"Press “{button}” for this plot.") + tag("span", self.plot.chart.help, "soft")
+        self._promise.html = tag("div", Raw(text), "promise")
+        self._arrange()
+
+    def _arrange(self) -> None:
+        waiting = bool(self._promise.html) and not self.plot.frame.layers
+        self._promise.visible, self._pane.visible, self._csv.visible = waiting, not waiting, not waiting
+        self._view.styles = {**self._view.styles, "height": "auto" if waiting else self._height, "flex": "none"}
 
     def _tapped(self, on_tap: Callable[[float, float], object], x: float | None, y: float | None) -> None:
         figure = self.plot.figure
@@ -59,6 +70,8 @@ class Card(pn.viewable.Viewer):
         self.plot.show(frame or Frame())
         self._inputs, self._notes = inputs, notes
         self._csv.disabled = not self.plot.frame.table
+        if self._promise.html:
+            self._arrange()
 
     def dim(self, outdated: bool) -> None:
         self._pane.styles = {**_FILL, "opacity": "0.35" if outdated else "1"}
@@ -66,6 +79,10 @@ class Card(pn.viewable.Viewer):
     def csv(self) -> str:
         comments = [f"coolcore {coolcore.__version__}: {self.plot.chart.title}", *self._notes]
         if inputs := self._inputs:
-            comments += [f"n0 = {inputs.n0:g}", f"spectrum temperature_mk = {inputs.temperature_mk:g}"]
+            comments += [
+                f"n0 = {inputs.n0:g}",
+                f"target = {inputs.target:g}",
+                f"spectrum temperature_mk = {inputs.temperature_mk:g}",
+            ]
             comments += ["Setup:", annotated_toml(inputs)]
         return csv_text(self.plot.frame.table, comments)

@@ -52,6 +52,8 @@ class Runner(pn.viewable.Viewer):
         self.inputs: Inputs = visit.state.inputs
         """What the result was made from."""
         self._button = Action(label, self._clicked, description, look="primary")
+        for card in self._cards:
+            card.wait_for(label)
         self._line, self._notes = Markup(min_width=150), Markup()
         self._view = stack(row(self._button, *beside, self._line), self._notes, gap=2)
 
