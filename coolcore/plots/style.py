@@ -33,3 +33,9 @@ def duration(ms: float | None, none: str = "never") -> str:
         return none
     value, unit = (ms * 1e3, "µs") if 0 < ms < 0.1 else (ms / 1e3, "s") if ms >= 1e3 else (ms, "ms")
     return f"{number(value)} {unit}"
+
+
+def beam_color(index: int) -> str:
+    """That of the beam at this position in the setup, in every drawing."""
+    colors = (BEAM, "#A765D8", "#B8961E", "#E0607E", "#2FA39D", "#7F9A2E")
+    return colors[index % len(colors)]

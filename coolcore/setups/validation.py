@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from coolcore.base.errors import InputError, quoted
+from coolcore.setups.atom import Atom
 from coolcore.setups.schema import FORMAT, Crystal, Setup
 from coolcore.setups.table import Table, describe
 
@@ -29,6 +30,10 @@ def _validate(model: type[T], data: Mapping[str, Any], table: str = "") -> T:
 
 def setup_from_data(data: Mapping[str, Any]) -> Setup:
     return _validate(Setup, data)
+
+
+def atom_from_data(data: Mapping[str, Any]) -> Atom:
+    return _validate(Atom, data, "atom")
 
 
 def crystal_from_data(data: Mapping[str, Any]) -> Crystal:

@@ -12,7 +12,7 @@ T = TypeVar("T")
 FAULT = "coolcore could not work this out, which is a fault of its own. The server's terminal has the details."
 
 log = logging.getLogger("coolcore")
-_POOL = ThreadPoolExecutor(2, thread_name_prefix="sliders")
+SLIDER_THREADS = ThreadPoolExecutor(2, thread_name_prefix="sliders")
 
 
 def off_loop(
@@ -53,7 +53,7 @@ class LiveLoop(Generic[T]):
     def _start(self) -> None:
         work = self._prepare(self._dirty)
         self._dirty, self._busy = False, True
-        off_loop(self._visit, _POOL, work, self._finish)
+        off_loop(self._visit, SLIDER_THREADS, work, self._finish)
 
     def _finish(self, outcome: T | InputError) -> None:
         more = False

@@ -4,6 +4,7 @@ Each parameter declares one control, with its label, unit and explanation. Setti
 change, and a value that is refused springs back. The frozen ``Setup`` stays the one record of what is set.
 """
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import param
@@ -43,6 +44,8 @@ class Controls(param.Parameterized):
     def __init__(self, state: Any) -> None:
         super().__init__()
         self.state, self._used, self._following = state, list[str](), False
+        self.before_following: list[Callable[[], object]] = []
+        """What menus do to have the choice on offer that they are about to be given."""
 
     def path(self, key: str) -> str:
         return f"{self.table}.{self.paths.get(key, key)}".lstrip(".")
@@ -68,6 +71,8 @@ class Controls(param.Parameterized):
         """Take the state's values."""
         following, self._following = self._following, True
         try:
+            for prepare in () if keys else self.before_following:
+                prepare()
             for key in keys or self._used:
                 value = self.read(key)
                 if value is None:  # a key that the setup leaves out
@@ -122,8 +127,8 @@ class BeamControls(Controls):
     )
     intensity_mw_mm2 = Quantity("Intensity", "mW/mm²", "At the ion. More light moves the bright resonance further out.")
     rabi_mhz = Quantity("Rabi frequency", "MHz", "Ω/2π, before the polarisation and Clebsch-Gordan factors.")
-    power_uw = Quantity("Power", "µW", "Of the carrier, at the ion. The intensity is 2P/πw².")
-    waist_um = Quantity("Waist", "µm", "The 1/e² radius w at the ion.", reach=50)
+    power_uw = Quantity("Power", "µW", "Of the carrier, at the ion. The intensity is 2P/πw².", optional=True)
+    waist_um = Quantity("Waist", "µm", "The 1/e² radius w at the ion.", reach=50, optional=True)
     linewidth_khz = Quantity("Linewidth", "kHz", "The laser's Lorentzian full width. It fills in the dips.", reach=500)
     polarization_deg = Quantity(
         "Polarisation",
@@ -200,10 +205,15 @@ class TrapControls(Controls):
 class ModeControls(Controls):
     table = "mode"
     frequency_mhz = Quantity("Frequency", "MHz", "The mode's frequency.")
-    emission_eta = Quantity("Emission η", "", "The Lamb-Dicke parameter of a spontaneously emitted photon.", reach=0.1)
+    emission_eta = Quantity(
+        "Emission η", "", "The Lamb-Dicke parameter of an emitted photon. Empty takes the beams' rms η.", optional=True
+    )
     heating_per_s = Quantity(
         "Trap heating", "quanta/s", "The trap's own heating of the mode. It raises the steady-state n.", reach=2000
     )
+
+    def write(self, key: str, value: Any) -> None:
+        super().write(key, value or None if key == "emission_eta" else value)
 
 
 class SharedValue(Controls):

@@ -11,6 +11,7 @@ from coolcore.setups.validation import setup_to_data
 from coolcore_dashboard.state.inputs import Inputs
 
 BY_HAND = "set by hand"
+_EARLIER = "set before this page was opened"
 _MOST_SOURCES = 40
 
 
@@ -69,8 +70,9 @@ class Provenance:
     def guessed(cls, setup: Setup) -> "Provenance":
         """For a setup that comes with no word of its origin, as one in a link does."""
         if found := preset_titled(setup.title):
-            return cls(f"the preset {found[0]}", found[1])
-        return cls("the setup that was opened", setup)
+            edits = {path: new for path, (_, new) in differences(found[1], setup).items()} if found[1] != setup else {}
+            return cls(f"the preset {found[0]}", found[1], (Source(_EARLIER, edits),) if edits else ())
+        return cls("the one that was opened", setup)
 
     def after(self, source: Source) -> "Provenance":
         return replace(self, sources=(*self.sources, source)[-_MOST_SOURCES:])

@@ -1,5 +1,6 @@
 """One visitor's settings. Every view reads them here, and changes them through these methods."""
 
+import contextlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import param
 
 from coolcore.base.errors import InputError
+from coolcore.lab.moves import held_values
 from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.history import History, Snapshot
@@ -14,7 +16,7 @@ from coolcore_dashboard.state.inputs import Inputs, check_solvable
 from coolcore_dashboard.state.labels import label_of, with_labels
 from coolcore_dashboard.state.provenance import Provenance, Source, differences, shown_title
 
-TABS = ("Cooling", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
+TABS = ("Cooling", "Setup", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
 
 
 class State(param.Parameterized):
@@ -24,6 +26,9 @@ class State(param.Parameterized):
     message = param.String(doc="Why the last change was refused.")
     note = param.String(doc="What the last change did, where that is not plain to see.")
     tab = param.Selector(objects=list(TABS), default=TABS[0], label="Tabs")
+    hold = param.Boolean(
+        label="Hold the two-photon detuning", doc="While one beam's detuning or B moves, the other beam follows."
+    )
     lesson = param.Parameter(doc="The Lesson in progress, whose controls replace the usual ones.")
 
     def __init__(self, **params: Any) -> None:
@@ -77,6 +82,9 @@ class State(param.Parameterized):
 
         def step() -> None:
             inputs, names = self.inputs.changed(values), (label_of(path, self.setup) for path in values)
+            if dragged and self.hold and not self.lesson:
+                with contextlib.suppress(InputError):  # the setup has no answer, and so no resonance to hold
+                    inputs = self.inputs.changed(held_values(self.setup, values))
             self._step(inputs, ", ".join(names), drag=tuple(values) if dragged else None)
 
         return self.attempt(step)
@@ -85,9 +93,12 @@ class State(param.Parameterized):
         if name != self.setup.beams[self.inputs.beam].name:
             self.attempt(lambda: self._step(replace(self.inputs, beam=self.setup.beam_index(name)), f"Scan of {name}"))
 
-    def edit(self, setup: Setup, edit: str, *, note: str = "", **settings: Any) -> None:
-        """Take an edited setup, which ``edit`` describes. It need have no answer yet."""
-        self._step(replace(self.inputs.with_setup(setup), **settings), edit, note=note, loaded=True)
+    def take(self, inputs: Inputs, edit: str, note: str = "") -> None:
+        """Take edited inputs, which ``edit`` describes. They need have no answer yet."""
+        self._step(inputs, edit, note=note, loaded=True)
+
+    def edit(self, setup: Setup, edit: str, note: str = "") -> None:
+        self.take(self.inputs.with_setup(setup), edit, note)
 
     def load(
         self, setup: Setup, *, origin: str = "", lesson: Any = None, solvable: bool = True, **settings: Any
@@ -98,7 +109,7 @@ class State(param.Parameterized):
         origin = f"the lesson '{lesson.title}'" if lesson else origin
         provenance = Provenance(origin, setup) if origin else Provenance.guessed(setup)
         inputs = replace(self.inputs.with_setup(setup), **{"switched_off": (), **settings})
-        self._step(inputs, f"Start from {provenance.origin}", provenance, lesson=lesson, loaded=True)
+        self._step(inputs, f"Start from {origin or 'another setup'}", provenance, lesson=lesson, loaded=True)
 
     def apply(
         self, values: Mapping[str, Any], source: str = "a calculation", evidence: Iterable[Any] = (), note: str = ""
@@ -106,7 +117,7 @@ class State(param.Parameterized):
         """Take the values that ``source`` found. The report names it, and holds its sections, the ``evidence``."""
 
         def step() -> None:
-            setup = check_solvable(with_tuned(self.setup, values))
+            setup = with_tuned(self.setup, values)
             moved = {path: new for path, (_, new) in differences(self.setup, setup).items()}
             provenance = self.provenance.after(Source(source, moved, tuple(evidence)))
             self._step(self.inputs.with_setup(setup), f"Values from {source}", provenance, note=note, loaded=True)

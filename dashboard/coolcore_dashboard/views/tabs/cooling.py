@@ -18,6 +18,7 @@ from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
 from coolcore_dashboard.state.knobs import TEMPERATURE
 from coolcore_dashboard.state.session import State
+from coolcore_dashboard.views.moves import Moves, resonances
 from coolcore_dashboard.views.sidebar import Sliders
 from coolcore_dashboard.views.tabs.base import Section, Tab
 from coolcore_dashboard.views.widgets.buttons import Action
@@ -65,6 +66,7 @@ class _Content:
     frames: list[Frame]
     levels: str
     warnings: tuple[str, ...]
+    resonances: dict[str, float]
 
 
 class CoolingTab(Tab):
@@ -81,7 +83,7 @@ class CoolingTab(Tab):
         self._beam = Choice(label="Scan", description="The beam whose detuning the spectrum scans.").on_change(
             state.scan_beam
         )
-        self._temperature = Sliders(state, (TEMPERATURE,))
+        self._temperature, self._moves = Sliders(state, (TEMPERATURE,)), Moves(visit)
         self._unpin = Action("Unpin", lambda: setattr(state, "pinned", None), "Remove the faint traces.")
         pin = Action(
             "Pin",
@@ -98,7 +100,7 @@ class CoolingTab(Tab):
         self.runners = [self._exact]
         explanation = "Discs show the populations at rest. The bold lines are the nearest dark resonance."
         side = grid(
-            stack(row(pin, self._unpin), self._beam, *self._temperature.dials, self._exact),
+            stack(row(pin, self._unpin), self._beam, self._moves, *self._temperature.dials, self._exact),
             stack(Markup(tag("div", Raw(heading("Levels", explanation)), "caption")), self._levels, gap=0),
             columns="minmax(0, 1fr)",
             narrow="1fr 1fr",
@@ -130,7 +132,8 @@ class CoolingTab(Tab):
                 self._pin = Readout(settings) if settings else None
         frames = [main_frame(chart, readout, self._pin) for chart in MAIN_CHARTS]
         readout.complete &= not self._pin or self._pin.complete
-        return _Content(frames, level_diagram(readout.setup), readout.spectrum.warnings)
+        dips = resonances(readout.setup, readout.inputs.beam)
+        return _Content(frames, level_diagram(readout.setup), readout.spectrum.warnings, dips)
 
     def warnings(self, content: _Content) -> tuple[str, ...]:
         return content.warnings
@@ -142,6 +145,7 @@ class CoolingTab(Tab):
         for card, frame in zip(self._cards, frames, strict=True):
             card.show(frame, readout.inputs, (*readout.warnings, *content.warnings))
         self._levels.html = content.levels
+        self._moves.offer(readout.spectrum.beam, content.resonances)
         self._follow()
 
     def clear(self) -> None:

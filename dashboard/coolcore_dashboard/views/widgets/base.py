@@ -1,23 +1,32 @@
 """What the widgets share: one script, their style sheets and one layout default."""
 
 from importlib import resources
-from typing import Any
+from typing import Any, ClassVar
 
 import param
 from panel.custom import JSComponent
 
 LOOK = resources.files(__package__).joinpath("look.css").read_text("utf-8")
-SCRIPT = resources.files(__package__).joinpath("widgets.js").read_text("utf-8")
+SCRIPT = "".join(resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("scene.js", "widgets.js"))
 _STOCK_LOOK = resources.files(__package__).joinpath("stock.css").read_text("utf-8")
 
 
-def stock_settings(look: str, params: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that give one of Panel's own widgets the page's look. ``look`` is a class of stock.css."""
-    usual = {"margin": 0, "stylesheets": [_STOCK_LOOK], "css_classes": look.split()}
-    sizing = {} if "width" in params else {"sizing_mode": "stretch_width", "width": None}
-    settings = usual | sizing | params
-    settings.pop("name", None)  # to Panel's widgets it is another word for the label
-    return settings | ({"description": settings["description"] or None} if "description" in settings else {})
+class Stock:
+    """Goes before one of Panel's own widgets, and gives it the page's look. ``look`` is a class of stock.css."""
+
+    _stylesheets: ClassVar[list[str]] = []
+    _debounce = 0  # Panel would sit on each change for 50 ms
+
+    def __init__(self, look: str = "", description: str = "", **params: Any) -> None:
+        usual = {"margin": 0, "stylesheets": [_STOCK_LOOK], "css_classes": look.split()}
+        sizing = {} if "width" in params else {"sizing_mode": "stretch_width", "width": None}
+        params.pop("name", None)  # to Panel's widgets it is another word for the label
+        self._explanation = description
+        super().__init__(**usual | sizing | params)
+
+    def _get_properties(self, doc: Any) -> dict[str, Any]:
+        # The browser's own tooltip stays on the screen, and Panel's would double what the widget costs the server.
+        return super()._get_properties(doc) | {"html_attributes": {"title": self._explanation}}  # type: ignore[misc]
 
 
 class Widget(JSComponent):

@@ -9,7 +9,7 @@ import panel as pn
 import param
 
 from coolcore.base.errors import InputError
-from coolcore_dashboard.views.widgets.base import Labelled, stock_settings
+from coolcore_dashboard.views.widgets.base import Labelled, Stock
 
 
 class Button(Labelled):
@@ -20,17 +20,13 @@ class Button(Labelled):
         super().__init__(**{"sizing_mode": None, "align": "center", **params})
 
 
-class Action(pn.widgets.Button):
-    """``look`` is a class of stock.css."""
-
+class Action(Stock, pn.widgets.Button):
     _rename: ClassVar = {**pn.widgets.Button._rename, "name": "name"}
-    _stylesheets: ClassVar[list[str]] = []
 
     def __init__(
         self, label: str, on_click: Callable[[], object], description: str, look: str = "", **params: Any
     ) -> None:
-        given = {"label": label, "description": description, "sizing_mode": None, "align": "center", **params}
-        super().__init__(**stock_settings(look, given))
+        super().__init__(look, description, **{"label": label, "sizing_mode": None, "align": "center", **params})
         self.on_click(lambda _: self.disabled or on_click())
 
 

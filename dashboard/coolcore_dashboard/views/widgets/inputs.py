@@ -5,9 +5,10 @@ from typing import Any, ClassVar, Self
 
 import panel as pn
 import param
+from bokeh.models import CheckboxGroup
 
 from coolcore.base.errors import InputError, checked_number
-from coolcore_dashboard.views.widgets.base import Labelled, stock_settings
+from coolcore_dashboard.views.widgets.base import Labelled, Stock
 
 Options = Iterable[str] | Mapping[str, str]
 
@@ -56,15 +57,20 @@ class Input:
         return self
 
 
-class Choice(Input, pn.widgets.Select):
+class Choice(Input, Stock, pn.widgets.Select):
     """One of several; a mapping gives each value's label."""
 
     _rename: ClassVar = {**pn.widgets.Select._rename, "name": "name"}
-    _stylesheets: ClassVar[list[str]] = []
-    _debounce = 0
 
     def __init__(self, options: Options = (), **params: Any) -> None:
-        super().__init__(options={label: value for value, label in _pairs(options)}, **stock_settings("field", params))
+        super().__init__("field", options={label: value for value, label in _pairs(options)}, **params)
+
+    @classmethod
+    def for_control(cls, controls: Any, key: str, options: Callable[[], Options]) -> "Choice":
+        """The menu of one of the setup's controls, whose ``options`` depend on the rest of the setup."""
+        menu = cls.from_param(controls.use(key), options=options())
+        controls.before_following.append(lambda: menu.offer(options(), controls.read(key)))
+        return menu
 
     @classmethod
     def _settings(cls, parameter: Any) -> dict[str, Any]:
@@ -79,14 +85,36 @@ class Choice(Input, pn.widgets.Select):
         return super()._process_property_change(props) if props.get("value", "") in ("", *self.values) else {}
 
 
-class Entry(Input, pn.widgets.TextInput):
+class Entry(Input, Stock, pn.widgets.TextInput):
     """A line of text."""
 
-    _stylesheets: ClassVar[list[str]] = []
-    _debounce = 0
+    def __init__(self, **params: Any) -> None:
+        super().__init__("field", **params)
+
+
+class Lines(Input, Stock, pn.widgets.TextAreaInput):
+    """Several lines of text."""
 
     def __init__(self, **params: Any) -> None:
-        super().__init__(**stock_settings("field", params))
+        super().__init__(max_length=9000, **params)  # the guard drops longer ones
+
+
+class Tick(Input, Stock, pn.widgets.Checkbox):
+    """Yes or no. It is drawn as a group of one, since Bokeh's lone box has no label for a screen reader."""
+
+    _widget_type = CheckboxGroup
+    _rename: ClassVar = {"value": "active", "label": "labels", "name": None}
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**{"sizing_mode": None, "align": ("start", "center"), **params})
+
+    def _process_param_change(self, params: dict[str, Any]) -> dict[str, Any]:
+        listed = {"active": lambda ticked: [0] * ticked, "labels": lambda label: [label]}
+        props = super()._process_param_change(params)
+        return {key: listed[key](value) if key in listed else value for key, value in props.items()}
+
+    def _process_property_change(self, props: dict[str, Any]) -> dict[str, Any]:
+        return {"value": bool(props["active"])} if "active" in props else {}
 
 
 class Dial(Input, Labelled):

@@ -18,10 +18,12 @@ def row(*children: Any, **params: Any) -> Any:
     return pn.Row(*children, margin=0, sizing_mode="stretch_width", styles=styles, **params)
 
 
-def grid(*children: Any, columns: str, narrow: str = "minmax(0, 1fr)", below: int = 700, **params: Any) -> Any:
+def grid(
+    *children: Any, columns: str, narrow: str = "minmax(0, 1fr)", below: int = 700, gap: str = "6px 14px", **params: Any
+) -> Any:
     """A CSS grid with these ``columns``, and the ``narrow`` ones when the page's main part is under ``below`` px."""
     sheet = (
-        f":host {{ display: grid !important; grid-template-columns: {columns}; gap: 6px 14px; align-items: start; }}"
+        f":host {{ display: grid !important; grid-template-columns: {columns}; gap: {gap}; align-items: start; }}"
         f"@container (max-width: {below}px) {{ :host {{ grid-template-columns: {narrow}; }} }}"
     )
     return pn.Column(

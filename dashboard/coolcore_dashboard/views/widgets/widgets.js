@@ -250,6 +250,17 @@ function markup(model) {
   return element
 }
 
+// Bokeh's own widgets listen to their models before they are drawn. A change that comes in between throws, and takes
+// the rest of its batch with it. They draw the latest values anyway, so until then they need hear nothing.
+addEventListener("DOMContentLoaded", () => {
+  const control = Bokeh.require("models/widgets/control").ControlView.prototype
+  const connect = control.connect
+  control.connect = function (signal, slot) {
+    const isDrawn = () => this.shadow_el.querySelector("input, select, textarea, button, .bk-input-group")
+    return connect.call(this, signal, (...values) => isDrawn() && slot.apply(this, values))
+  }
+})
+
 const sheet = new CSSStyleSheet()
 sheet.replaceSync(LOOK)
 
@@ -258,5 +269,5 @@ function render({model, view}) {
   // CSS alone places a widget and the rows and columns round it. Left to itself, Bokeh would lay out
   // every plot on the page again each time that one of them changed size. Plots watch their own.
   for (let box = view; box === view || /Column|Row/.test(box?.model.type); box = box.parent) box.after_resize = () => {}
-  return {dial, tabs, ticks, span, download, link, upload, markup}[model.kind](model)
+  return {dial, tabs, ticks, span, download, link, upload, markup, scene}[model.kind](model)
 }
