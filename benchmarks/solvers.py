@@ -19,7 +19,7 @@ from benchmarks.timing import median_on_unseen, timed
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.sampling import Sampler
 from coolcore.model.motion import all_modes, selected_mode
-from coolcore.solvers.trajectories import LANES
+from coolcore.solvers.imex import LANES
 from tests.support.qutip_model import Ion
 
 AGREEMENT = 0.002
@@ -61,7 +61,7 @@ def compare(name, ours, theirs, note):
 def rate():
     setup, n = coolcore.load_setup("ba-experiment"), np.geomspace(0.01, 1e4, 64)
     ion, motion = Ion(setup), selected_mode(setup)
-    eta, omega = motion.eta[0] * motion.participation[0, 0], float(motion.omega[0])
+    eta, omega = motion.eta[0, 0], float(motion.omega[0])
     shift, force = (sum(e * op for e, op in zip(eta, ops, strict=True)) for ops in (ion.lower, ion.absorption))
     times, start = 2 * np.pi / omega * (8 + np.arange(32) / 32), qt.steadystate(ion.at_rest, ion.jumps)
 
@@ -101,7 +101,7 @@ def spectrum():
 def trajectory():
     setup, rng = coolcore.load_setup("ybby"), np.random.default_rng(0)
     ion, motion = Ion(setup), all_modes(setup)
-    n, omega, eta = motion.occupancy(0.5), motion.omega, motion.eta * np.abs(motion.participation[:, :1])
+    n, omega, eta = motion.occupancy(0.5), motion.omega, motion.distinct_sites()[0][0, :, 0]
     alpha = np.sqrt(n)[:, None] * np.exp(2j * np.pi * rng.random((len(n), LANES)))
     sampler = Sampler(at_rest(setup), motion, n)
     sampler.check_timing(1e-3)

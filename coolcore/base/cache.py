@@ -22,6 +22,8 @@ def _size(value: object) -> int:
     if isinstance(value, np.ndarray):
         owner = value.base if isinstance(value.base, np.ndarray) else value
         return owner.nbytes + 128
+    if hasattr(value, "indptr"):  # a sparse matrix
+        return sum(map(_size, vars(value).values()))
     if isinstance(value, tuple | list):
         return sys.getsizeof(value) + sum(map(_size, value))
     if hasattr(value, "__dataclass_fields__") and not getattr(value, "shared", False):

@@ -1,6 +1,8 @@
 """How long calculations report, and how they are stopped."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,3 +36,22 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
+
+
+_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+
+
+def checkpoint() -> None:
+    """Called between short pieces of work deep in a solver, so that a long solve can be stopped."""
+    if listener := _listener.get():
+        listener()
+
+
+@contextlib.contextmanager
+def at_checkpoints(listener: Callable[[], None]) -> Iterator[None]:
+    """Call ``listener`` at every ``checkpoint`` on this thread. It may raise ``Cancelled``."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

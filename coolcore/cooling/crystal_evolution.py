@@ -23,7 +23,7 @@ from coolcore.cooling.multimode import (
 )
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES, Sampler, announce, generator
-from coolcore.cooling.single_mode import MAX_N, swing_per_root_n
+from coolcore.cooling.single_mode import MAX_N, index_per_root_n
 from coolcore.model.motion import all_modes
 from coolcore.setups.schema import Setup
 from coolcore.solvers.flow import expm1_ratio
@@ -33,7 +33,7 @@ _USUAL_STEPS = 40
 _CHANGE = 0.25
 """The most that one step may change ln n of a mode that the others can feel."""
 _UNFELT = 1e-3
-"""A squared phase swing under which a mode's motion changes no rate."""
+"""A squared modulation index under which a mode's motion changes no rate."""
 
 
 @result
@@ -134,7 +134,7 @@ def cool_crystal(
         )
 
     heating, cooled = low.heating_per_ms, low.rate_per_ms > 0
-    unfelt = _UNFELT / np.maximum(swing_per_root_n(rest, motion) ** 2, 1e-100)
+    unfelt = _UNFELT / np.maximum(index_per_root_n(rest, motion) ** 2, 1e-100)
     rate, trend, sampled_at = rates_at(n, 0).rate, np.zeros(len(n)), 0.0
     dt = 0.05 / max(np.abs(rate).max(), 0.05)
     for step in range(1, _MOST_STEPS + 1):

@@ -13,8 +13,9 @@ from coolcore.base.results import Result, result
 from coolcore.cooling.evolution import cool
 from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.multimode import MAX_SEED, checked_occupancies
-from coolcore.cooling.rest import PER_MS, at_rest
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES, announce, generator
+from coolcore.cooling.response import equation_of
+from coolcore.cooling.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES, announce, generator, in_thermal_motion
 from coolcore.cooling.single_mode import MAX_N
 from coolcore.model.crystal import equilibrium, normal_modes
 from coolcore.model.motion import Motion, all_modes, selected_mode
@@ -52,7 +53,7 @@ class FreeMotion(Result):
 
 
 def _chain(setup: Setup, motion: Motion) -> newton.Chain:
-    eta = np.ascontiguousarray(motion.participation.T[:, :, None] * motion.eta)
+    eta = np.ascontiguousarray(motion.eta.swapaxes(0, 1))
     if setup.crystal is None or setup.mode.name is None:
         one = np.ones((1, 1))
         return newton.Chain(motion.omega.copy(), eta, one, 0 * one, one, float(motion.omega[0]))
@@ -65,6 +66,12 @@ def _chain(setup: Setup, motion: Motion) -> newton.Chain:
     places = np.outer([0.0, 0.0, 1.0], equilibrium(len(masses)))
     gain = 2e-6 * stiffness * length**2 / constants.hbar
     return newton.Chain(motion.omega.copy(), eta, np.ascontiguousarray(shapes), places, springs, gain)
+
+
+def _fastest_rate(rest: AtRest) -> float:
+    if rest.dense:
+        return float(np.abs(np.linalg.eigvals(rest.generator.dense_liouvillian)).max())
+    return float(abs(rest.generator.liouvillian).sum(axis=1).max())
 
 
 def _occupancies(setup: Setup, motion: Motion, n0: ArrayLike) -> Floats:
@@ -103,9 +110,9 @@ def free_motion(
     if duration_ms is None:
         duration_ms = _duration_ms(setup, motion, start)
     times = np.linspace(0, checked_number("duration_ms", duration_ms, 1e-9, 1e9), _TIMES)
-    rest, chain = at_rest(setup), _chain(setup, motion)
-    ion = newton.sparse_system(rest.model.liouvillian, rest.model.doppler, rest.model.absorption, rest.steady.state)
-    pushed = 2 * chain.eta.sum(axis=0) @ (rest.model.absorption @ ion.rest) / motion.omega
+    rest, chain = in_thermal_motion(at_rest(setup), motion, start), _chain(setup, motion)
+    ion = newton.sparse_system(equation_of(rest.generator), rest.state)
+    pushed = 2 * chain.eta.sum(axis=0) @ (ion.absorption @ ion.rest) / motion.omega
     amplitude = 2 * np.sqrt(start)
     state = np.concatenate(
         [pushed + amplitude * np.cos(phases), amplitude * np.sin(phases), *[ion.rest] * len(chain.eta)]
@@ -114,7 +121,7 @@ def free_motion(
     # Runge-Kutta takes (ω dt)⁶/72 of an oscillator's energy in each step.
     omega, interval = float(motion.omega.max()), PER_MS * times[1]
     longest = min(72 * _DRIFT / (omega * PER_MS * times[-1]), 1e-5) ** 0.2 / omega
-    fastest = float(np.abs(np.linalg.eigvals(rest.model.liouvillian)).max())
+    fastest = _fastest_rate(rest)
     doppler = 2 * motion.omega * np.abs(chain.eta @ ion.shifts.T).max(axis=2)
     cost = newton.seconds_per_step(ion, chain)
 

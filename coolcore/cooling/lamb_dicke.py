@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coolcore.base.arrays import Floats
-from coolcore.cooling.rest import PER_MS, at_rest
-from coolcore.model.motion import Motion
+from coolcore.base.arrays import Floats, Ints
+from coolcore.cooling.beats import beat_warnings
+from coolcore.cooling.correlations import beat_sectors, dense_correlations, sparse_correlations
+from coolcore.cooling.micromotion import modulated
+from coolcore.cooling.rest import PER_MS, AtRest, at_rest
+from coolcore.model.motion import Motion, alike, trap_warnings
 from coolcore.setups.schema import Setup
 
 
@@ -23,28 +26,43 @@ class LambDicke:
         return float(self.heating_per_ms[index] / rate) if rate > 0 else None
 
 
+def _alike_ions(rest: AtRest, motion: Motion, ions: Ints) -> tuple[Floats, Floats]:
+    """W and A per µs, summed over coolant ions that have the same micromotion."""
+    generator, excess, orders = rest.generator, motion.excess[ions[0]], motion.floquet_eta.shape[2]
+    eta, displacement = motion.floquet_eta[:, ions], motion.displacement[:, ions]
+    if rest.dense and not motion.rf and (rest.probes is None or not beat_sectors(generator).size):
+        found = dense_correlations(rest, motion.omega)
+        diffusion = np.tensordot(generator.emission(rest.state), motion.emission, 2)
+    else:
+        ion = modulated(generator, motion.rf, excess, orders // 2 + bool(excess.any()))
+        found = sparse_correlations(generator, ion, excess, motion.omega, eta.reshape(-1, *eta.shape[2:]))
+        # Recoil is weighted by |u(t)|², and the emission follows the rf too.
+        waves = np.exp(1j * np.outer(ion.harmonics.phases, np.arange(orders)))
+        emitted = np.tensordot(generator.emission(ion.at(ion.harmonics.phases)), motion.emission, 2)
+        diffusion = np.einsum("tp,tq,tab->paqb", waves.conj(), waves, emitted).real / len(waves)
+    speeds = (eta * motion.frequencies[:, None, :, None]).reshape(*eta.shape[:2], -1)
+    eta, displacement = eta.reshape(speeds.shape), displacement.reshape(*eta.shape[:2], -1)
+    recoil = (displacement @ diffusion.reshape(displacement.shape[-1], -1) * displacement).sum(axis=(1, 2))
+    response, noise = (
+        (eta @ found.response.real * speeds).sum(axis=(1, 2)),
+        (eta @ found.noise.real * eta).sum(axis=(1, 2)),
+    )
+    return -2 * response, 2 * noise + recoil
+
+
 def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     """With F = Σ_l η_l × (absorption from beam l) and R = (iω − L₀)⁻¹:
 
     W = −2ω Re Tr[F R D ρ], and A = 2 Re Tr[F R δF ρ] + recoil. Both add up over the coolant ions.
+    In an rf trap η becomes η u(t) on the right and η u*(t) on the left, for the Floquet mode u.
     """
     rest = at_rest(setup)
     trap = np.full(len(motion.omega), setup.mode.heating_per_s / 1e3)
     if rest.dark:
         return LambDicke(np.zeros(len(trap)), trap)
-    model, state = rest.model, rest.steady.state
-    operators = model.density_matrix(model.absorption)
-    kicked = model.structure.coordinates(operators @ model.density_matrix(state))
-    kicked -= np.outer(model.absorption @ state, state)
-    sources = np.stack([motion.eta @ (model.doppler @ state), motion.eta @ kicked], axis=2)
-    responses = rest.resolvent.between((motion.eta @ model.absorption)[:, None], motion.omega, sources)[:, 0]
-    response, noise = responses.real.T
-    decays = np.array([[model.decay_rates.get(name, 0.0)] for name in model.levels.dipoles])
-    recoil = (motion.recoil * (decays * (model.structure.emission @ state))).sum(axis=(1, 2))
-    weight = PER_MS * (motion.participation**2).sum(axis=1)
-    rate = -weight * 2 * motion.omega * response
+    rate, heating = PER_MS * np.sum([_alike_ions(rest, motion, ions) for ions in alike(motion.excess)], axis=0)
     rate[np.abs(rate) <= rest.rounding_per_ms(motion)] = 0.0
-    return LambDicke(rate, weight * np.maximum(2 * noise + recoil, 0.0) + trap)
+    return LambDicke(rate, np.maximum(heating, 0.0) + trap)
 
 
 def floor_holds(low_rate: float, rate_at_floor: float) -> bool:
@@ -71,4 +89,5 @@ def mode_warnings(setup: Setup, motion: Motion, rates: LambDicke) -> list[str]:
             "The Lamb-Dicke and semiclassical models then overestimate it; use the quantum model there.",
         ),
     )
-    return [text.format(motion.describe(chosen)) for chosen, text in cases if chosen.any()]
+    found = [text.format(motion.describe(chosen)) for chosen, text in cases if chosen.any()]
+    return [*rest.warnings, *found, *beat_warnings(rest, motion, rate), *trap_warnings(setup)]

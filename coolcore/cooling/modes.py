@@ -11,8 +11,8 @@ from coolcore.cooling.lamb_dicke import floor_holds, lamb_dicke, mode_warnings
 from coolcore.cooling.resonances import nearest_lambda
 from coolcore.cooling.rest import PER_MS, at_rest
 from coolcore.cooling.single_mode import SingleMode
-from coolcore.model.crystal import normal_modes
-from coolcore.model.motion import Motion, all_modes, selected_mode
+from coolcore.model.motion import Motion, all_modes, leading_sign, selected_mode
+from coolcore.model.trap.modes import normal_modes
 from coolcore.setups.schema import MAX_MHZ, MIN_MHZ, Crystal, Setup
 
 
@@ -49,8 +49,9 @@ class CoolingBand(Result):
 
 def effective_eta(setup: Setup, motion: Motion) -> Floats:
     pair = nearest_lambda(setup)
-    eta = motion.eta[:, pair.beams[0]] - motion.eta[:, pair.beams[1]] if pair else np.abs(motion.eta).max(axis=1)
-    return np.abs(eta) * np.linalg.norm(motion.participation, axis=1)
+    if pair is None:
+        return np.asarray(np.linalg.norm(motion.eta, axis=1).max(axis=1))
+    return np.asarray(np.linalg.norm(motion.eta[:, :, pair.beams[0]] - motion.eta[:, :, pair.beams[1]], axis=1))
 
 
 def degeneracy_warnings(motion: Motion, rate_per_ms: Floats) -> list[str]:
@@ -58,8 +59,9 @@ def degeneracy_warnings(motion: Motion, rate_per_ms: Floats) -> list[str]:
     damping = np.abs(rate_per_ms) / PER_MS
     close = np.abs(motion.omega[:, None] - motion.omega) < np.sqrt(np.outer(damping, damping))
     np.fill_diagonal(close, False)
-    # Modes that move different ions, or the same ones in orthogonal patterns, do not mix.
-    overlap = motion.participation @ motion.participation.T
+    # Modes that the beams see on different ions, or in orthogonal patterns, do not mix.
+    seen = motion.eta.reshape(len(close), -1)
+    overlap = seen @ seen.T
     close &= overlap**2 > 0.01 * np.outer(overlap.diagonal(), overlap.diagonal())
     if not close.any():
         return []
@@ -74,24 +76,33 @@ def _beyond_lamb_dicke(setup: Setup, motion: Motion, rates: Floats, steady: tupl
     for index, n in enumerate(steady):
         if n and (n > 3 or len(steady) <= 12):
             mode = SingleMode(at_rest(setup), motion.only(index))
-            off[index] = mode.swing**2 * n > 400 or not floor_holds(rates[index], mode.rate_per_ms(np.array([n]))[0])
+            off[index] = mode.index_per_root_n**2 * n > 400 or not floor_holds(
+                rates[index], mode.rate_per_ms(np.array([n]))[0]
+            )
     text = "The steady-state n of {} lies beyond the Lamb-Dicke regime, so it is not reliable."
     return [text.format(motion.describe(off))] if off.any() else []
+
+
+def _pattern(crystal: Crystal) -> Floats:
+    vectors = normal_modes(crystal).vectors
+    return np.asarray(leading_sign(vectors) * np.linalg.norm(vectors, axis=2) + 0.0)
 
 
 def modes(setup: Setup | Crystal) -> Modes:
     """Each normal mode's frequency and pattern, with its η, Lamb-Dicke rate and steady-state n."""
     if isinstance(setup, Crystal):
         found = normal_modes(setup)
-        return Modes(mode=setup.mode_names, frequency_mhz=found.frequency_mhz, pattern=found.vectors)
+        return Modes(
+            mode=found.names, frequency_mhz=found.frequency_mhz, pattern=_pattern(setup), warnings=found.warnings
+        )
     motion = all_modes(setup)
     low = lamb_dicke(setup, motion)
     steady = tuple(map(low.steady_state_n, range(len(motion.names))))
     return Modes(
         mode=motion.names,
         frequency_mhz=motion.omega / math.tau,
-        pattern=normal_modes(setup.crystal).vectors if setup.crystal else motion.participation,
-        eta=motion.participation[:, :, None] * motion.eta[:, None, :],
+        pattern=_pattern(setup.crystal) if setup.crystal else np.ones((1, 1)),
+        eta=motion.eta.copy(),
         effective_eta=effective_eta(setup, motion),
         lamb_dicke_rate_per_ms=low.rate_per_ms,
         steady_state_n=steady,
@@ -111,8 +122,7 @@ def cooling_band(setup: Setup, frequencies_mhz: ArrayLike | None = None) -> Cool
         frequencies_mhz = np.linspace(top / 300, top, 300)
     frequencies = checked_list("frequencies_mhz", frequencies_mhz, MIN_MHZ, MAX_MHZ)
     count = len(frequencies)
-    copies = (np.repeat(array, count, axis=0) for array in (mode.eta, mode.participation, mode.recoil))
-    low = lamb_dicke(setup, Motion(mode.names * count, math.tau * frequencies, *copies))
+    low = lamb_dicke(setup, mode.at_frequencies(math.tau * frequencies))
     return CoolingBand(
         frequency_mhz=frequencies,
         rate_per_ms=low.rate_per_ms,

@@ -9,7 +9,7 @@ from coolcore.base.errors import checked_number
 from coolcore.base.results import Result, result
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.single_mode import MAX_N, SingleMode
-from coolcore.model.motion import selected_mode
+from coolcore.model.motion import micromotion_left_out, selected_mode
 from coolcore.setups.schema import Setup
 
 
@@ -30,7 +30,7 @@ class Period(Result):
 
 
 def one_period(setup: Setup, n: float) -> Period:
-    n, motion = checked_number("n", n, 0, MAX_N), selected_mode(setup)
+    n, motion = checked_number("n", n, 0, MAX_N), selected_mode(setup).secular()
     rest, omega = at_rest(setup), float(motion.omega[0])
     mode, phase = SingleMode(rest, motion), np.linspace(0, math.tau, 241)
     force = 2e-3 * math.sqrt(n) / omega * mode.force(max(n, 1e-9), phase)
@@ -41,5 +41,5 @@ def one_period(setup: Setup, n: float) -> Period:
         force=force - force[:-1].mean(),
         quanta_per_period=-1e-3 * n * float(mode.rate_per_ms(np.array([n]))[0]) * math.tau / omega,
         n=n,
-        warnings=rest.warnings,
+        warnings=(*rest.warnings, *micromotion_left_out(setup, "The force through one period")),
     )

@@ -53,7 +53,9 @@ def floor_warnings(low: LambDicke, rate_at_floor: float) -> list[str]:
 
 
 def search_warnings(limit: float) -> list[str]:
-    return [f"With so large an η, the capture range is looked for only up to n = {limit:.3g}."] * (limit < SEARCH_N)
+    return [f"For this η and this ion, the capture range is looked for only up to n = {limit:.3g}."] * (
+        limit < SEARCH_N
+    )
 
 
 def cooling_rate(setup: Setup, n: ArrayLike | None = None) -> CoolingRate:
@@ -65,7 +67,7 @@ def cooling_rate(setup: Setup, n: ArrayLike | None = None) -> CoolingRate:
     motion = selected_mode(setup)
     low = lamb_dicke(setup, motion)
     mode = SingleMode(at_rest(setup), motion)
-    floor = min(low.steady_state_n() or 0.0, (100 / max(mode.swing, 0.1)) ** 2)
+    floor = min(low.steady_state_n() or 0.0, ((100 if mode.is_quick else 6) / max(mode.index_per_root_n, 0.1)) ** 2)
     rates = mode.rate_per_ms(np.append(n, floor))
     return CoolingRate(
         setup=setup,
@@ -77,6 +79,6 @@ def cooling_rate(setup: Setup, n: ArrayLike | None = None) -> CoolingRate:
         warnings=(
             *mode_warnings(setup, motion, low),
             *floor_warnings(low, rates[-1]),
-            *search_warnings(search_limit(mode.swing)),
+            *search_warnings(search_limit(mode)),
         ),
     )

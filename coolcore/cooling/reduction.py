@@ -8,6 +8,7 @@ import numpy as np
 from coolcore.base.errors import InputError
 from coolcore.cooling.resonances import Lambda, nearest_lambda
 from coolcore.cooling.rest import at_rest
+from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
@@ -29,7 +30,7 @@ class Reduction:
     leg_detuning_mhz: tuple[float, float]
     leg_rabi_mhz: tuple[float, float]
     detuning_mhz: float
-    """The mean of the legs' detunings from their own Zeeman lines."""
+    """The mean of the legs' detunings from their own lines."""
     rabi_mhz: float
     """The rms of the legs' Rabi frequencies, which keeps the bright state's light shift."""
     linewidth_mhz: float
@@ -55,17 +56,20 @@ def _near(a: float, b: float, share: float) -> bool:
 
 def _assumptions(setup: Setup, pair: Lambda, rabi: tuple[float, float], delta: float) -> tuple[Assumption, ...]:
     rest, motion = at_rest(setup), selected_mode(setup)
-    model, omega = rest.model, float(motion.omega[0]) / math.tau
-    gamma = sum(model.decay_rates.values())
-    branches = [
-        sum(model.decay_rates[j.transition] * j.operator[g, pair.upper] ** 2 for j in model.structure.jumps) / gamma
-        for g in pair.lower
-    ]
+    ion, omega = rest.ion, float(motion.omega[0]) / math.tau
+    gamma = ion.widths[pair.upper]
+    decays = sum(
+        rate * (ion.levels.dipoles[name][:, pair.upper] ** 2).sum(axis=0) for name, rate in ion.decay_rates.items()
+    )
+    branches = np.asarray(decays)[list(pair.lower)] / max(gamma, 1e-300)
     inside = float(rest.populations[[*pair.lower, pair.upper]].sum())
-    eta = motion.eta[0, list(pair.beams)] * np.abs(motion.participation).max()
-    noise_khz = sum(setup.beams[beam].linewidth_khz for beam in pair.beams)
+    eta = motion.eta[0, np.abs(motion.eta[0]).max(axis=1).argmax(), list(pair.beams)]
+    legs = [setup.beams[beam] for beam in pair.beams]
+    noise_khz = sum(beam.linewidth_khz for beam in legs) * (legs[0].laser_name != legs[1].laser_name)
     optimal, rms = _optimal_rabi(omega, delta), math.hypot(*rabi) / math.sqrt(2)
+    no_rf = ("no micromotion", False, "this trap's is left out")
     checks = (
+        *[no_rf] * bool(motion.rf),
         ("a closed three-level system", min(inside, sum(branches)) > 0.98,
          f"{inside:.0%} of the population is in these states, and {sum(branches):.0%} of the decay returns to them"),
         ("two-photon resonance", abs(pair.mismatch_mhz) < 0.02 * omega,
@@ -75,7 +79,8 @@ def _assumptions(setup: Setup, pair: Lambda, rabi: tuple[float, float], delta: f
          f"the shares are {branches[0]:.0%} and {branches[1]:.0%}"),
         ("equal and opposite η", _near(eta[0], -eta[1], 0.1), f"they are {eta[0]:.3g} and {eta[1]:.3g}"),
         ("lasers with no linewidth", noise_khz < omega, f"together they are {noise_khz:.3g} kHz wide"),
-        ("a detuning far above Γ/2", delta > 1.9 * gamma / math.tau, f"Δ is {delta * math.tau / gamma:.3g} Γ"),
+        ("a detuning far above Γ/2", delta > 1.9 * gamma / math.tau,
+         f"Δ is {delta * math.tau / max(gamma, 1e-300):.3g} Γ"),
         ("the optimal Rabi frequency (for all but the rational form and the first capture estimate)",
          optimal is not None and _near(rms, optimal, 0.05),
          f"Ω is {rms:.3g} MHz, against {optimal:.3g} MHz" if optimal else "there is none without a blue detuning"),
@@ -89,15 +94,15 @@ def reduce_to_lambda(setup: Setup) -> Reduction:
         raise InputError(
             "The closed forms describe EIT cooling, and this setup has no dark resonance between two beams."
         )
-    model, motion = at_rest(setup).model, selected_mode(setup)
-    first, second = (float(model.energies[g] - model.energies[pair.upper]) / math.tau for g in pair.lower)
-    one, two = (
-        float(abs(model.couplings[b, pair.upper, g])) / math.tau for b, g in zip(pair.beams, pair.lower, strict=True)
-    )
-    # Equal ions that match Σb² and Σb⁴ give the right rate to first order in n.
-    second_moment, fourth_moment = (float(np.sum(motion.participation**power)) for power in (2, 4))
-    share = fourth_moment / second_moment if fourth_moment else 0.0
-    labels = [state.label for state in model.levels.states]
+    ion, motion = driven_ion(setup), selected_mode(setup)
+    legs = pair.tones, pair.upper, pair.lower
+    first, second = (ion.line_detunings[legs] / math.tau).tolist()
+    one, two = (np.abs(ion.couplings[legs]) / math.tau).tolist()
+    # Equal ions that match Ση² and Ση⁴ give the right rate to first order in n.
+    eta = motion.eta[0, :, pair.beams[0]] - motion.eta[0, :, pair.beams[1]]
+    second_moment, fourth_moment = (float(np.sum(eta**power)) for power in (2, 4))
+    square = fourth_moment / second_moment if fourth_moment else 0.0
+    labels = [state.label for state in ion.levels.states]
     return Reduction(
         states=(labels[pair.lower[0]], labels[pair.lower[1]], labels[pair.upper]),
         beams=(setup.beams[pair.beams[0]].name, setup.beams[pair.beams[1]].name),
@@ -105,9 +110,9 @@ def reduce_to_lambda(setup: Setup) -> Reduction:
         leg_rabi_mhz=(one, two),
         detuning_mhz=(first + second) / 2,
         rabi_mhz=math.hypot(one, two) / math.sqrt(2),
-        linewidth_mhz=sum(model.decay_rates.values()) / math.tau,
+        linewidth_mhz=float(ion.widths[pair.upper]) / math.tau,
         frequency_mhz=float(motion.omega[0]) / math.tau,
-        eta=float(abs(motion.eta[0, pair.beams[0]] - motion.eta[0, pair.beams[1]])) * math.sqrt(share),
-        ions=second_moment / share if share else 1.0,
+        eta=math.sqrt(square),
+        ions=second_moment / square if square else 1.0,
         assumptions=_assumptions(setup, pair, (one, two), (first + second) / 2),
     )

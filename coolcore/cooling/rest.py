@@ -3,76 +3,105 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.linalg import SuperLU
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
-from coolcore.model.internal import Internal, internal_of
+from coolcore.base.linalg import sparse_lu
+from coolcore.cooling.choice import Light, frame_of, rest_probes, unknowns_at_rest
+from coolcore.cooling.dark import dark_warning, is_dark, repumper_warnings
+from coolcore.model.generator import MAX_DENSE, Generator
+from coolcore.model.light import DrivenIon
 from coolcore.model.motion import Motion
-from coolcore.setups.atom import Atom
-from coolcore.setups.schema import Beam, MagneticField, Setup
+from coolcore.model.truncation import Probes
+from coolcore.model.unknowns import Unknowns
+from coolcore.setups.schema import Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
 
 PER_MS = 1e3
 """Rates are worked out per µs, and reported per ms."""
+_RITZ_VALUES = 12
+_VISIBLE = 0.02
 
 
 @dataclass(frozen=True)
-class AtRest:
-    model: Internal
+class Dense:
+    """What the dense fast paths start from."""
+
     steady: Stationary
     resolvent: Resolvent
+
+
+@dataclass(frozen=True, eq=False)
+class AtRest:
+    """Without micromotion."""
+
+    light: Light
+    probes: Probes | None
+    """What the unknowns were chosen for. None if they leave nothing out."""
+    generator: Generator
+    state: Floats
+    dense: Dense | None
+    relaxation: float
+    """The slowest internal decay rate, per µs."""
     dark: bool
     """Whether the ion sits in a state that no motion brings back into the light."""
     warnings: tuple[str, ...]
 
     @property
-    def relaxation(self) -> float:
-        """The slowest internal decay rate, per µs."""
-        return max(-float(self.resolvent.values.real.max()), 1e-300)
+    def ion(self) -> DrivenIon:
+        return self.generator.ion
 
     @property
     def populations(self) -> Floats:
-        return np.clip(self.model.density_matrix(self.steady.state).diagonal().real, 0.0, 1.0)
+        return np.clip(self.generator.populations(self.state), 0.0, 1.0)
 
     def rounding_per_ms(self, motion: Motion) -> Floats:
         """For each mode, the rate under which a result is rounding, as where a symmetry makes it zero."""
-        eta2 = (motion.eta**2).max(axis=1) * (motion.participation**2).sum(axis=1)
-        return 1e-14 * PER_MS * eta2 * sum(self.model.decay_rates.values())
+        return 1e-14 * PER_MS * (motion.eta**2).max(axis=2).sum(axis=1) * self.ion.linewidth
 
 
-def is_dark(model: Internal, steady: Stationary) -> bool:
-    # An EIT dark state is a coherence that motion turns; a trap is not.
-    return not steady.unique or float(np.abs(model.doppler @ steady.state).max()) < 1e-11
+def _slowest_visible_decay(generator: Generator, lu: SuperLU, state: Floats) -> float:
+    """Among the slowest modes of L₀, those that take a part in the force's response to a Doppler shift.
+
+    Others do not count, such as the polarisation of a nucleus that has no hyperfine coupling.
+    """
+    mixture = np.cos(1.0 + np.arange(len(generator.photons)) ** 2)
+    space = np.linalg.qr(lu.solve(mixture @ generator.turned(state))[:, None])[0]
+    for _ in range(min(_RITZ_VALUES, generator.size - 1) - 1):
+        space = np.linalg.qr(np.column_stack([space, lu.solve(space[:, -1])]))[0]
+    values, vectors = np.linalg.eig(space.T @ lu.solve(space))
+    shares = np.linalg.lstsq(vectors, np.eye(len(values))[0], rcond=None)[0]
+    weights = np.abs(generator.absorption @ space @ vectors * shares).max(axis=0)
+    return float(np.abs((1 / values).real)[weights >= _VISIBLE * weights.max()].min())
 
 
-def dark_warning(field: MagneticField | None, beams: tuple[Beam, ...], model: Internal, steady: Stationary) -> str:
-    off = [f"'{beam.name}'" for beam, drive in zip(beams, model.couplings, strict=True) if not drive.any()]
-    driven = model.couplings.any(axis=(0, 1)) | model.levels.excited
-    unlit = [model.levels.states[index].label for index in model.structure.populated if not driven[index]]
-    if off:
-        cause = f"beam {' and '.join(off)} is off"
-    elif unlit:
-        cause = f"no beam drives {', '.join(unlit)}, where the population collects"
-    elif field and field.gauss < 1e-2:
-        cause = "with no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
+def settled(light: Light, probes: Probes | None, unknowns: Unknowns) -> AtRest:
+    """The steady state on these unknowns."""
+    generator, dense, unique = Generator(light.ion, unknowns), None, True
+    frame = frame_of(generator.ion)
+    if generator.size <= MAX_DENSE:
+        steady = stationary(generator.dense_liouvillian, generator.trace, generator.ground_state)
+        dense, unique = Dense(steady, resolvent(steady.deflated)), steady.unique
+    if dense and frame and not light.atom.scheme.nuclear_spin:
+        state, relaxation = dense.steady.state, -float(dense.resolvent.values.real.max())
+        dark = is_dark(generator, state, exact=unique)
     else:
-        cause = "the light is too weak or too far detuned, or leaves a dark state"
-    unique = "" if steady.unique else " Its steady state is not unique: it depends on where the ion started."
-    return f"The ion goes dark and is not cooled: {cause}.{unique}"
-
-
-def steady_state(model: Internal, liouvillian: Floats) -> Stationary:
-    return stationary(liouvillian, model.structure.trace, model.structure.ground_state)
+        lu = sparse_lu(generator.deflated)
+        state = lu.solve(generator.source)
+        dark = is_dark(generator, state, exact=False)
+        relaxation = 0.0 if dark else _slowest_visible_decay(generator, lu, state)
+    warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
+    return AtRest(light, probes, generator, state, dense, max(relaxation, 1e-300), dark, tuple(warnings))
 
 
 @cached
-def _at_rest(atom: Atom, field: MagneticField | None, beams: tuple[Beam, ...]) -> AtRest:
-    model = internal_of(atom, field, beams)
-    steady = steady_state(model, model.liouvillian)
-    dark = is_dark(model, steady)
-    warnings = (dark_warning(field, beams, model, steady),) if dark else ()
-    return AtRest(model, steady, resolvent(steady.deflated), dark, warnings)
+def rest_of(light: Light, probes: Probes | None) -> AtRest:
+    frame = frame_of(light.ion)
+    return settled(light, probes, frame[0] if frame and probes is None else unknowns_at_rest(light, probes or Probes()))
 
 
 def at_rest(setup: Setup) -> AtRest:
-    return _at_rest(setup.atom, setup.field, setup.beams)
+    light = Light.of(setup)
+    frame = frame_of(light.ion)
+    return rest_of(light, None if frame and frame[1] else rest_probes(setup))

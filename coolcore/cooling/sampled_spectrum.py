@@ -16,7 +16,7 @@ from coolcore.cooling.spectrum import Spectrum, spectrum
 from coolcore.model.motion import all_modes
 from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Setup
-from coolcore.solvers.trajectories import LANES
+from coolcore.solvers.imex import LANES
 
 _LEAST_GROUPS = 4
 

@@ -8,15 +8,28 @@ import numpy as np
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, duration_text
+from coolcore.cooling.micromotion import modulation_index
+from coolcore.cooling.response import equation_of, in_motion
 from coolcore.cooling.rest import PER_MS, AtRest
+from coolcore.cooling.thermal_modes import bands
 from coolcore.model.motion import Motion
-from coolcore.solvers import trajectories
-from coolcore.solvers.trajectories import LANES, Timing
+from coolcore.solvers.imex import LANES, ImplicitTrajectories, Timing
+from coolcore.solvers.trajectories import ExplicitTrajectories
 
 DEFAULT_MAX_MINUTES = 30.0
 _SECONDS_PER_OPERATION = 1.2e-9
-_PROBE_SWING = 1e-5
-"""A mode at rest is given this phase swing, since its rate is its response to a small motion."""
+_PROBE_INDEX = 1e-5
+"""A mode at rest is given this modulation index, since its rate is its response to a small motion."""
+
+
+def in_thermal_motion(rest: AtRest, motion: Motion, n: Floats) -> AtRest:
+    """On unknowns that hold for the Doppler shifts of these occupancies, along each of their main directions."""
+    if rest.probes is None or not n[motion.coupled].any():
+        return rest
+    main = bands(motion, n, np.arange(len(motion.excess)), 3)
+    for omega, speeds in zip(main.omega.tolist(), main.speeds, strict=True):
+        rest = in_motion(rest, speeds[len(speeds) // 2], omega, 1.5)
+    return rest
 
 
 class Sampler:
@@ -26,32 +39,47 @@ class Sampler:
     """
 
     def __init__(self, rest: AtRest, motion: Motion, typical: Floats) -> None:
-        model = rest.model
-        observables = np.vstack([model.absorption, model.excited])
-        self._system = trajectories.paired_system(model.liouvillian, model.doppler, observables, rest.steady.state)
-        self._motion = motion
-        self._sites, self._counts = motion.distinct_sites()
-        self._eta = np.abs(motion.eta @ self._system.shifts.T).max(axis=1) * self._sites
+        rest = in_thermal_motion(rest, motion, typical)
+        generator, self._motion = rest.generator, motion
+        self._site_eta, self._excess, self._counts = motion.distinct_sites()
+        indices = modulation_index(generator, self._site_eta)
+        self._eta = indices.sum(axis=2)
         """[site, mode], of the coherence that feels the mode most."""
+        self._shifts = 2 * (np.abs(self._site_eta @ generator.photons).max(axis=3) * np.abs(motion.frequencies)).sum(
+            axis=2
+        )
+        self._rf_shift = motion.rf * float(np.abs(self._excess @ generator.photons).max())
         self.active = self._eta.any(axis=0) & (not rest.dark)
-        self._floor = np.where(self.active, (_PROBE_SWING / np.maximum(2 * self._eta.max(axis=0), 1e-100)) ** 2, 0.0)
+        self._floor = np.where(self.active, (_PROBE_INDEX / np.maximum(2 * self._eta.max(axis=0), 1e-100)) ** 2, 0.0)
         self._typical = self.raised(typical)
-        self._fastest = float(np.abs(np.linalg.eigvals(model.liouvillian)).max())
         self._turns = [self._phase_turns(eta * np.sqrt(self._typical)) for eta in self._eta]
         omega = motion.omega[self.active] if self.active.any() else motion.omega
         window = math.tau * max(4 / omega.min(), 32 / float(np.median(omega)))
-        self.timing = Timing(min(self._stable_step(self._typical), 0.25 / omega.max()), 5 / rest.relaxation, window)
+        has_rf = self._rf_shift or np.count_nonzero(indices) > np.count_nonzero(self._eta)
+        resolving = 1 / max(4 * omega.max(), 2 * motion.rf * bool(has_rf))
+
+        # Explicit steps are the cheaper, unless a large detuning or splitting makes them far more.
+        equation = equation_of(generator)
+        self._engine: ExplicitTrajectories | ImplicitTrajectories = ImplicitTrajectories(equation, rest.state)
+        if rest.dense:
+            explicit = ExplicitTrajectories(equation, rest.state)
+            steps = [
+                min(self._stable_step(self._typical, each.fastest), resolving) for each in (explicit, self._engine)
+            ]
+            self._engine = explicit if steps[1] < 4 * steps[0] else self._engine
+        step = min(self._stable_step(self._typical, self._engine.fastest), resolving)
+        self.timing = Timing(step, 5 / rest.relaxation, window)
 
     def raised(self, n: Floats) -> Floats:
         """The occupancies that are really run."""
         return np.maximum(n, self._floor)
 
-    def _stable_step(self, n: Floats) -> float:
-        shifts = 2 * self._eta * self._motion.omega * np.sqrt(n)
+    def _stable_step(self, n: Floats, fastest: float) -> float:
+        shifts = self._shifts * np.sqrt(n)
         doppler = np.minimum(shifts.sum(axis=1), 3 * np.linalg.norm(shifts, axis=1)).max()
-        return 2.4 / max(self._fastest + float(doppler), 1e-300)
+        return 2.4 / max(fastest + float(doppler) + self._rf_shift, 1e-300)
 
-    def _phase_turns(self, swing: Floats) -> Ints:
+    def _phase_turns(self, index: Floats) -> Ints:
         """k_μ in the phases θ_μ + 2π j k_μ / 16 of trajectories j = 0 ... 15.
 
         Two modes with different k cancel out of each other's rates, so neighbours in frequency get
@@ -59,9 +87,9 @@ class Sampler:
         the even: then j and j + 8 differ only in the weak modes' sign, and all that the strong
         modes do on their own cancels too.
         """
-        turns, order = np.zeros(len(swing), np.int64), np.argsort(self._motion.omega, kind="stable")
-        order = order[swing[order] > 0]
-        weak = swing[order] < 0.02 * np.linalg.norm(swing)
+        turns, order = np.zeros(len(index), np.int64), np.argsort(self._motion.omega, kind="stable")
+        order = order[index[order] > 0]
+        weak = index[order] < 0.02 * np.linalg.norm(index)
         turns[order] = 1 + np.arange(len(order)) % (LANES - 1)
         if weak.any():
             turns[order[weak]] = 1 + 2 * np.arange(weak.sum())
@@ -70,16 +98,18 @@ class Sampler:
 
     def run(self, site: int, alpha: Complexes, timing: Timing) -> tuple[Floats, Floats]:
         """dn/dt per ms at [mode, lane] and the excited population, for coherent amplitudes at [mode, lane]."""
-        moves = self._eta[site] > 0
-        omega, eta = self._motion.omega[moves], (self._motion.eta * self._sites[site, :, None])[moves]
-        step = min(timing.step, self._stable_step(np.abs(alpha).max(axis=1) ** 2))
+        modes, orders = np.nonzero(self._site_eta[site].any(axis=2))
+        omega, eta = self._motion.frequencies[modes, orders], self._site_eta[site, modes, orders]
+        speeds = 2 * omega[:, None] * alpha[modes]
+        if self._excess[site].any():
+            omega, eta = np.append(omega, self._motion.rf), np.vstack([eta, self._excess[site]])
+            speeds = np.vstack([speeds, np.full(LANES, 1j * self._motion.rf)])
+        step = min(timing.step, self._stable_step(np.abs(alpha).max(axis=1) ** 2, self._engine.fastest))
         for _ in range(4):
-            power, excited = trajectories.run(
-                self._system, eta, omega, 2 * omega[:, None] * alpha[moves], replace(timing, step=step)
-            )
+            power, excited = self._engine.run(eta, omega, speeds, replace(timing, step=step))
             if (np.abs(excited) < 1.001).all():
                 rates = np.zeros(alpha.shape)
-                rates[moves] = PER_MS * power / omega[:, None]
+                np.add.at(rates, modes, (PER_MS * power / omega[:, None])[: len(modes)])
                 return rates, excited
             step /= 2
         raise InputError("The trajectories are unstable at every step size that was tried for this setup.")
@@ -101,7 +131,9 @@ class Sampler:
         """The mean excited population per ion, in sixteen independent thermal draws."""
         shape = (len(self._typical), LANES)
         alpha = np.sqrt(self._typical / 2)[:, None] * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-        return self._counts @ [self.run(i, alpha, self.timing)[1] for i in range(len(self._sites))] / self._counts.sum()
+        return (
+            self._counts @ [self.run(i, alpha, self.timing)[1] for i in range(len(self._counts))] / self._counts.sum()
+        )
 
     def check_timing(self, tolerance: float) -> list[str]:
         """Shorten the step and lengthen the settling until halving and doubling them changes nothing."""
@@ -130,8 +162,10 @@ class Sampler:
 
     def seconds(self, groups: float) -> float:
         """An estimate of the time that so many groups take on one core."""
-        operations = sum(self._system.operations(int(np.count_nonzero(eta))) for eta in self._eta)
-        return groups * self.timing.steps * operations * _SECONDS_PER_OPERATION if self.active.any() else 0.0
+        if not self.active.any():
+            return 0.0
+        operations = sum(self._engine.operations(int(eta.any(axis=2).sum()), self.timing) for eta in self._site_eta)
+        return groups * self.timing.steps * operations * _SECONDS_PER_OPERATION
 
 
 def announce(seconds: float, max_minutes: float, progress: Progress) -> None:

@@ -1,62 +1,128 @@
 """W_SC(n) of one moving mode, summed over the coolant ions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
+from coolcore.base.progress import duration_text
+from coolcore.cooling.micromotion import modulation_index
+from coolcore.cooling.response import Response, in_motion, shooting_seconds
 from coolcore.cooling.rest import PER_MS, AtRest
-from coolcore.model.motion import Motion
-from coolcore.solvers.periodic import Periodic
+from coolcore.model.motion import Motion, alike
+from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state
 
 MAX_N = 1e6
-MAX_SWING = 3000.0
-"""The largest phase swing β = 2η√n that is solved. The work and the memory grow in step with it."""
+MAX_INDEX = 3000.0
+"""The largest modulation index β = 2η√n that is solved. The work and the memory grow in step with it."""
+MAX_SECONDS = 600.0
 
 
-def swing_per_root_n(rest: AtRest, motion: Motion) -> Floats:
+def index_per_root_n(rest: AtRest, motion: Motion) -> Floats:
     """β / √n for each mode, of the coherence and the coolant ion that feel it most."""
-    turns = motion.eta @ rest.model.doppler.sum(axis=2)
-    return 2 * np.abs(turns).max(axis=1) * np.abs(motion.participation).max(axis=1)
+    return np.asarray(2 * modulation_index(rest.generator, motion.eta).max(axis=1))
+
+
+@dataclass
+class _Sites:
+    """Coolant ions whose η differ only by a factor b, so that one solver serves them: W(n) = Σ b² w(b² n)."""
+
+    drive: Drive
+    factors: Floats
+    counts: Floats
+    solver: Response | None = None
+    reach: float = -1.0
+
+    def response(self, rest: AtRest, s: Floats) -> Floats:
+        drive = self.drive
+        if self.solver is None or (rest.probes and s.max() > self.reach):
+            self.reach = float(s.max())
+            speeds = np.abs(1 + drive.orders * drive.rf / drive.omega) * np.abs(drive.eta).max(axis=1)
+            secular = len(speeds) // 2
+            moving = in_motion(rest, drive.eta[secular], drive.omega, self.reach * speeds.sum() / speeds[secular])
+            self.solver = Response(moving, drive)
+        values = self.solver.at(np.outer(s, self.factors).ravel())
+        return values.reshape(len(s), -1) @ (self.counts * self.factors**2)
+
+
+def _sites(motion: Motion) -> list[_Sites]:
+    eta, excess, counts = motion.distinct_sites()
+    eta, omega = eta[:, 0], float(motion.omega[0])
+    sizes = np.abs(eta[:, eta.shape[1] // 2]).max(axis=1)
+    moves = np.flatnonzero(sizes)
+    kinds = alike(np.hstack([(eta[moves] / sizes[moves, None, None]).reshape(len(moves), -1), excess[moves]]))
+    found = []
+    for members in (moves[kind] for kind in kinds):
+        top = members[sizes[members].argmax()]
+        # An rf that modulates nothing here, as on the axis of a well compensated trap, can be left out.
+        secular = eta[top, eta.shape[1] // 2]
+        drive = Drive(omega, eta[top], motion.rf, excess[top])
+        if np.count_nonzero(eta[top]) == np.count_nonzero(secular) and not excess[top].any():
+            drive = Drive(omega, secular[None], 0.0, excess[top])
+        found.append(_Sites(drive, sizes[members] / sizes[top], counts[members]))
+    return found
 
 
 class SingleMode:
-    """Every coolant ion sees the same η up to its participation b, so one solver serves them all:
-
-    W(n) = Σ_j b_j² w(b_j² n).
-    """
-
     def __init__(self, rest: AtRest, motion: Motion) -> None:
-        self.swing = 0.0 if rest.dark else float(swing_per_root_n(rest, motion)[0])
-        self._omega, eta = float(motion.omega[0]), motion.eta[0]
-        sites, counts = motion.distinct_sites()
-        self._sites, self._weights = sites[:, 0], counts * sites[:, 0] ** 2
-        self._rounding = rest.rounding_per_ms(motion)[0]
-        if self.swing:
-            drive, force = rest.model.drive(eta), eta @ rest.model.absorption
-            self._solver = Periodic(rest.steady, rest.resolvent.values, drive, force, self._omega)
+        self.index_per_root_n = 0.0 if rest.dark else float(index_per_root_n(rest, motion)[0])
+        self._rest, self._omega, self._rounding = rest, float(motion.omega[0]), rest.rounding_per_ms(motion)[0]
+        self._sites = _sites(motion) if self.index_per_root_n else []
+        self.is_quick = not self._sites or (bool(rest.dense) and not any(sites.drive.rf for sites in self._sites))
+        """Whether the dense fast path serves it."""
+
+    def seconds(self, n: float) -> float:
+        """An estimate for sixteen values of W near n, away from the dense fast path."""
+        total, generator = 0.0, self._rest.generator
+        for sites in () if self.is_quick else self._sites:
+            drive = sites.drive
+            indices = 2 * np.sqrt(n) * modulation_index(generator, drive.eta)
+            rf_index = indices @ (drive.orders != 0) + modulation_index(generator, drive.excess)
+            each = shooting_seconds(generator.size, indices[len(indices) // 2], drive.rf / drive.omega, rf_index)
+            total += len(sites.factors) * each
+        return total
 
     def _check(self, n: float) -> None:
-        if self.swing * np.sqrt(n) > MAX_SWING:
+        if (index := self.index_per_root_n * np.sqrt(n)) > MAX_INDEX:
             raise InputError(
-                f"At n = {n:g} the light's phase swings by {self.swing * np.sqrt(n):.0f} rad, past the limit of "
-                f"{MAX_SWING:g}. With this η, n can be at most {(MAX_SWING / self.swing) ** 2:.3g}."
+                f"At n = {n:g} the light's phase has a modulation index of {index:.0f}, past the limit of "
+                f"{MAX_INDEX:g}. With this η, n can be at most {(MAX_INDEX / self.index_per_root_n) ** 2:.3g}."
+            )
+        if (seconds := self.seconds(n)) > MAX_SECONDS:
+            raise InputError(
+                f"With {self._rest.generator.size} unknowns, W at n = {n:g} would take about {duration_text(seconds)}, "
+                f"past the limit of {duration_text(MAX_SECONDS)}. Ask for a lower n."
             )
 
     def rate_per_ms(self, n: Floats) -> Floats:
-        if not self.swing:
+        if not self._sites:
             return np.zeros(len(n))
         self._check(n.max())
-        response = self._solver.response(self._omega * np.outer(np.sqrt(n), self._sites).ravel())
-        rate = -2 * PER_MS * self._omega * response.reshape(len(n), -1) @ self._weights
+        s = self._omega * np.sqrt(n)
+        rate = -2 * PER_MS * self._omega * np.sum([sites.response(self._rest, s) for sites in self._sites], axis=0)
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")
-        return np.where(np.abs(rate) > self._rounding, rate, 0.0)
+        return np.asarray(np.where(np.abs(rate) > self._rounding, rate, 0.0))
 
     def force(self, n: float, phase: Floats) -> Floats:
-        """Σ η × photons absorbed per ms, at phases ωt of a velocity ∝ cos ωt. dn/dt is 2√n cos ωt times it."""
-        if not self.swing:
-            return np.zeros(len(phase))
+        """Σ η × photons absorbed per ms, at phases ωt of a velocity ∝ cos ωt. dn/dt is 2√n cos ωt times it.
+
+        It comes from the plain harmonic balance, and leaves micromotion out.
+        """
         self._check(n)
-        forces = [self._solver.force_along(self._omega * site * np.sqrt(n), phase) for site in self._sites]
-        return PER_MS * (self._weights / np.maximum(self._sites, 1e-300)) @ np.array(forces)
+        total = np.zeros(len(phase))
+        for sites in self._sites:
+            secular = sites.drive.eta[len(sites.drive.eta) // 2]
+            generator = in_motion(self._rest, secular, self._omega, self._omega * np.sqrt(n)).generator
+            for eta, count in zip(np.outer(sites.factors, secular), sites.counts, strict=True):
+                drive, order = (
+                    generator.doppler(2 * np.sqrt(n) * eta),
+                    2 * np.sqrt(n) * modulation_index(generator, eta),
+                )
+                found = periodic_state(
+                    generator.deflated, generator.source, drive, self._omega, fourier_cutoff(order) + 4, 1e-4
+                )
+                total += count * found[0].at(phase - np.pi / 2) @ (found[2] @ (eta @ generator.absorption))
+        return PER_MS * total

@@ -1,6 +1,6 @@
 """W(n) as a table fine enough to integrate and to find every zero in, built in cached segments.
 
-W ripples like a Bessel function of the phase swing β = 2η√n, so the nodes are even in β, and
+W ripples like a Bessel function of the modulation index β = 2η√n, so the nodes are even in β, and
 logarithmic in n below that. They are halved wherever a cubic would miss W by a set share of its own
 size. That share shrinks to nothing where W nears zero, which is how near misses are looked into.
 """
@@ -16,17 +16,22 @@ from scipy.interpolate import CubicSpline
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached, holds
+from coolcore.cooling.response import KRYLOV_INDEX
 from coolcore.cooling.rest import at_rest
-from coolcore.cooling.single_mode import MAX_N, MAX_SWING, SingleMode, swing_per_root_n
+from coolcore.cooling.single_mode import MAX_INDEX, MAX_N, SingleMode
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
 SEARCH_N = 1e5
-_SEARCH_SWING = 600.0
+_SEARCH_INDEX = 600.0
 _LOWEST_N = 1e-6
-_SWING_EDGES = np.concatenate([[12.0, 18.0, 26.0, 36.0, 48.0], np.arange(64.0, MAX_SWING - 1, 24.0), [MAX_SWING - 1]])
+_INDEX_EDGES = np.concatenate([[12.0, 18.0, 26.0, 36.0, 48.0], np.arange(64.0, MAX_INDEX - 1, 24.0), [MAX_INDEX - 1]])
 _LOG_STEP = 0.3
 _TOLERANCE = 2e-4
+# Away from the dense fast path, W is found sixteen amplitudes at a time, and each costs in step with its β.
+_SPARSE_EDGES = KRYLOV_INDEX * np.array([0.25, *2.0 ** np.arange(9)])
+_SPARSE_TOLERANCE = 2e-3
+_SEARCH_SECONDS = 2.0
 _SUBDIVISIONS = 12
 
 
@@ -52,17 +57,20 @@ def _joined(tables: Iterable[RateTable]) -> RateTable:
     return RateTable(n, np.concatenate([first.rate_per_ms, *(table.rate_per_ms[1:] for table in rest)]))
 
 
-def _nodes(low: float, high: float, swing: float) -> Floats:
+def _nodes(low: float, high: float, mode: SingleMode) -> Floats:
     """ln n"""
-    step = min(max(0.3, swing * math.sqrt(low) / 150), 1.2)
-    knee = min(max((2 * step / _LOG_STEP / swing) ** 2 if swing else high, low), high)
+    index = mode.index_per_root_n
+    if not mode.is_quick and index * math.sqrt(high) > 1.001 * KRYLOV_INDEX:
+        return 2 * np.log(np.linspace(low**0.5, high**0.5, 16))
+    step = min(max(0.3, index * math.sqrt(low) / 150), 1.2)
+    knee = min(max((2 * step / _LOG_STEP / index) ** 2 if index else high, low), high)
     logs = np.linspace(math.log(low), math.log(knee), 1 + math.ceil(math.log(knee / low) / _LOG_STEP))
-    roots = np.linspace(knee**0.5, high**0.5, 1 + math.ceil(swing * (high**0.5 - knee**0.5) / step))
+    roots = np.linspace(knee**0.5, high**0.5, 1 + math.ceil(index * (high**0.5 - knee**0.5) / step))
     nodes = np.concatenate([logs, 2 * np.log(roots[1:])])
     return nodes if len(nodes) > 5 else np.linspace(nodes[0], nodes[-1], 6)
 
 
-def _too_coarse(x: Floats, w: Floats) -> Floats:
+def _too_coarse(x: Floats, w: Floats, tolerance: float) -> Floats:
     """The midpoints of the intervals where the fourth differences say that a spline would be off."""
     differences = w
     for order in range(1, 5):
@@ -71,17 +79,17 @@ def _too_coarse(x: Floats, w: Floats) -> Floats:
     error = np.maximum(around[:-1], around[1:]) * np.diff(x) ** 4 / 16
     left, right = np.abs(w[:-1]), np.abs(w[1:])
     size = np.where(w[:-1] * w[1:] > 0, np.minimum(left, right), left + right)
-    return ((x[:-1] + x[1:]) / 2)[error > _TOLERANCE * size]
+    return ((x[:-1] + x[1:]) / 2)[error > tolerance * size]
 
 
 @cached
 def _segment(setup: Setup, low: float, high: float) -> RateTable:
     mode = SingleMode(at_rest(setup), selected_mode(setup))
-    x = _nodes(low, high, mode.swing)
+    x = _nodes(low, high, mode)
     w = mode.rate_per_ms(np.exp(x))
     most = 8 * len(x)  # reached only where W is rounding noise
     for _ in range(8):
-        extra = _too_coarse(x, w)
+        extra = _too_coarse(x, w, _TOLERANCE if mode.is_quick else _SPARSE_TOLERANCE)
         if not extra.size or len(x) > most:
             break
         order = np.argsort(np.append(x, extra))
@@ -92,21 +100,24 @@ def _segment(setup: Setup, low: float, high: float) -> RateTable:
     return RateTable(np.append(0.0, n), np.append(w[0], rate)) if low == _LOWEST_N else RateTable(n, rate)
 
 
-def search_limit(swing: float) -> float:
-    """How far the capture range is looked for, where the phase swings by so much per √n."""
-    return min(SEARCH_N, (_SEARCH_SWING / max(swing, 1e-6)) ** 2)
+def search_limit(mode: SingleMode) -> float:
+    """How far the capture range is looked for. A large model stops where one more segment would take seconds."""
+    index, per_root_n = _SEARCH_INDEX, max(mode.index_per_root_n, 1e-6)
+    if not mode.is_quick:
+        quick = [edge for edge in _SPARSE_EDGES[3:-2] if mode.seconds((edge / per_root_n) ** 2) < _SEARCH_SECONDS]
+        index = float(max(quick, default=_SPARSE_EDGES[2]))
+    return min(SEARCH_N, (index / per_root_n) ** 2)
 
 
 class Segments:
     """The range of n for one setup, cut where the cost of a point has grown enough to stop and look."""
 
     def __init__(self, setup: Setup) -> None:
-        rest = at_rest(setup)
-        swing = 0.0 if rest.dark else float(swing_per_root_n(rest, selected_mode(setup))[0])
-        edges = (_SWING_EDGES / max(swing, 1e-6)) ** 2
+        solver = SingleMode(at_rest(setup), selected_mode(setup))
+        edges = ((_INDEX_EDGES if solver.is_quick else _SPARSE_EDGES) / max(solver.index_per_root_n, 1e-6)) ** 2
         top = min(MAX_N, edges[-1])
-        self.edges: list[float] = [_LOWEST_N, *edges[edges < top / 1.001].tolist(), top]
-        self.search_limit = search_limit(swing)
+        self.edges: list[float] = [_LOWEST_N, *edges[(edges > 2 * _LOWEST_N) & (edges < top / 1.001)].tolist(), top]
+        self.search_limit = search_limit(solver)
         # Neither the title nor the trap's heating changes W.
         mode = setup.mode.model_copy(update={"heating_per_s": 0.0})
         self._setup = setup.model_copy(update={"title": None, "mode": mode})

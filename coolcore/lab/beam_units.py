@@ -7,7 +7,8 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted, suggest
-from coolcore.model.levels import Levels, levels_of
+from coolcore.model.levels import Levels
+from coolcore.model.light import driven_ion
 from coolcore.model.polarization import spherical_components
 from coolcore.setups import light
 from coolcore.setups.schema import MAX_MHZ, Beam, Setup
@@ -52,9 +53,8 @@ class Strength:
 
 def _line_table(setup: Setup, beam: Beam) -> tuple[Levels, Floats]:
     """The states, and the beam's detuning in MHz from the line at [upper, lower]."""
-    levels = levels_of(setup.atom.species)
-    energies = levels.zeeman_mhz_per_gauss * (setup.field.gauss if setup.field else 0.0)
-    return levels, beam.detuning_mhz - np.subtract.outer(energies, energies)
+    ion = driven_ion(setup)
+    return ion.levels, ion.line_detunings[np.argmax(ion.beam_of == setup.beam_index(beam.name))] / math.tau
 
 
 def _beam(setup: Setup, name: str | None) -> Beam:

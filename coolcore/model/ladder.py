@@ -7,14 +7,12 @@ n + m, which a or a† on either side changes by one, so every operator here is 
 import functools
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from coolcore.base.arrays import Floats, Ints
-
-Sparse: TypeAlias = sparse.csr_array
+from coolcore.base.linalg import Sparse
 
 
 @dataclass(frozen=True)

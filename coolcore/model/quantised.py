@@ -1,14 +1,16 @@
 """One ion and one quantised mode (Section III), in the frame that moves with the light's phase.
 
-With K = Σ_l η_l N_l, the momentum of the photons that each state holds, ρ is e^{iKx} ρ' e^{−iKx}.
-That takes e^{iηx} out of the couplings with no expansion, and leaves
+Each unknown ρ_ij,N is an operator on the motion, written as e^{iAx} ρ' e^{−iBx} with A − B = η·N and
+A + B = K_i + K_j. K is the momentum of the photons that a state holds, along the strongest lines that lead to it.
+That takes e^{iηx} out of those lines with no expansion, and leaves
 
     H' = H_rest + ω (a†a + K p + K²),
 
-which joins only neighbouring Fock states. A decay from e to g then kicks by K_e − K_g, as well as by
-the emitted photon's own recoil. Rates are in rad/µs.
+which joins only neighbouring Fock states. What is left of any other term's momentum is a kick e^{iκx} ρ' e^{−iκx}.
+In a static frame only decay kicks: by K_e − K_g, and by the emitted photon's own recoil. Rates are in rad/µs.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,32 +19,66 @@ import numpy as np
 from scipy import sparse, special
 
 from coolcore.base.arrays import Floats
-from coolcore.model.internal import Internal
-from coolcore.model.ladder import Ladder, Sparse
+from coolcore.base.linalg import Sparse
+from coolcore.model.generator import Generator
+from coolcore.model.ladder import Ladder
+from coolcore.model.light import DrivenIon
+from coolcore.model.unknowns import Kind, terms_of
+
+
+def photon_momenta(ion: DrivenIon, eta: Floats) -> Floats:
+    """K of each state, for a mode with this η [beam]."""
+    rates, momenta = ion.pumping_rates, np.zeros(len(ion.widths))
+    piece = np.arange(len(momenta))
+    for tone, e, g in np.argwhere(rates)[np.argsort(-rates[rates > 0], kind="stable")]:
+        if piece[e] != piece[g]:
+            joined = piece == piece[e]
+            momenta[joined] += momenta[g] + eta[ion.beam_of[tone]] - momenta[e]
+            piece[joined] = piece[g]
+    # Pieces that no beam joins may take any offset. Matching another state of the same level keeps the kicks small.
+    levels = [state.level for state in ion.levels.states]
+    placed = piece == piece[0]
+    for state in np.flatnonzero(~placed):
+        twin = next((other for other in np.flatnonzero(placed) if levels[other] == levels[state]), None)
+        if twin is not None and not placed[state]:
+            momenta[piece == piece[state]] += momenta[twin] - momenta[state]
+        placed |= piece == piece[state]
+    return momenta
 
 
 @dataclass(frozen=True)
 class Quantised:
-    model: Internal
+    generator: Generator
     rest: Floats
     """The internal state at the start."""
     omega: float
+    eta: Floats
+    """[beam]"""
     momentum: Floats
     """K of each state."""
     recoil: Floats
-    """The mean square η of the photon that each of the model's jumps emits."""
+    """[transition, q + 1]: the mean square η of an emitted photon."""
     heating: float
     """The trap's own, in quanta per µs. It is a white force noise."""
 
-    @property
-    def kicks(self) -> Floats:
-        """K_e − K_g of each jump."""
-        pairs = (np.argwhere(jump.operator)[0] for jump in self.model.structure.jumps)
-        return np.array([self.momentum[e] - self.momentum[g] for g, e in pairs])
+    def mean_momentum(self, pairs: np.ndarray) -> Floats:
+        """(A + B) / 2"""
+        return np.add(*self.momentum[np.array(np.divmod(pairs, len(self.momentum)))]) / 2
+
+    @functools.cached_property
+    def kicks(self) -> tuple[Floats, Floats]:
+        """κ and the mean square recoil of each term. Both are zero for those that the unknowns do not use."""
+        terms, ion = terms_of(self.generator.ion), self.generator.ion
+        side = np.select([terms.kind == Kind.LEFT, terms.kind == Kind.RIGHT], [0.5, -0.5])
+        kick = self.mean_momentum(terms.source) - self.mean_momentum(terms.target)
+        kick += side * terms.sign * self.eta[ion.beam_of[terms.tone]]
+        recoil = np.where(terms.kind == Kind.DECAY, self.recoil.ravel()[terms.jump], 0.0)
+        used = np.isin(np.arange(len(kick)), self.generator.basis.liouvillian.picks) & (terms.kind != Kind.TRACE)
+        return np.where(used & (np.abs(kick) > 1e-12), kick, 0.0), used * recoil
 
     @property
     def largest_kick(self) -> float:
-        return math.sqrt((self.kicks**2 + self.recoil).max())
+        return math.sqrt((self.kicks[0] ** 2 + self.kicks[1]).max())
 
     @property
     def thickness(self) -> int:
@@ -51,26 +87,26 @@ class Quantised:
 
     @property
     def frames(self) -> int:
-        return len(np.unique(self.momentum))
+        return len(np.unique(self.momentum.round(12)))
 
-    def feeds(self) -> Floats:
-        """c ρ c† of each jump, at [jump, unknown, unknown]."""
-        structure, rates = self.model.structure, self.model.decay_rates
-        images = [rates[j.transition] * j.operator @ structure.basis @ j.operator.T for j in structure.jumps]
-        return structure.coordinates(np.array(images)).real.transpose(0, 2, 1)
+    @functools.cached_property
+    def kicked(self) -> np.ndarray:
+        """The entries of x out of which a term kicks."""
+        entries, (kick, recoil) = self.generator.basis.liouvillian, self.kicks
+        return np.unique(entries.columns[np.isin(entries.picks, np.flatnonzero((kick != 0) | (recoil != 0)))])
 
     def width(self, poles: int) -> int:
         """The unknowns that go with each entry of the ladder."""
-        return len(self.rest) + poles * int(self.feeds().any(axis=(0, 1)).sum())
+        return len(self.rest) + poles * len(self.kicked)
 
 
 def first_slope(system: Quantised) -> float:
     """d⟨n⟩/dt in a product state, where the light's force is not yet tied to the motion."""
-    return float(system.heating + system.recoil @ (system.feeds() @ system.rest @ system.model.structure.trace))
+    return float(system.heating + (system.recoil * system.generator.emission(system.rest)).sum())
 
 
-def _recoil_fractions(system: Quantised, poles: int) -> tuple[Floats, Floats]:
-    """a_p, and c at [jump, p], so that a jump's mean e^{kick × G} is 1 + Σ_p c_p [(1 − a_p G)⁻¹ − 1].
+def _kick_fractions(system: Quantised, poles: int) -> tuple[Floats, Floats]:
+    """a_p, and c at [term, p], so that a term's mean e^{kick × G} is 1 + Σ_p c_p [(1 − a_p G)⁻¹ − 1].
 
     G is i[x, ·]. The two agree to order ``poles``. Unlike a Taylor series this does not grow up
     the ladder, and each fraction joins only neighbouring Fock states. Emission has the mean square
@@ -79,74 +115,72 @@ def _recoil_fractions(system: Quantised, poles: int) -> tuple[Floats, Floats]:
     scale, orders = system.largest_kick or 1.0, np.arange(1, poles + 1)
     nodes = np.outer(np.linspace(0, 1, poles // 2 + 1)[1:], [1, -1]).ravel() * (0.5 + 1 / poles)
     cosines, weights = special.roots_legendre(poles)
-    kicks = (system.kicks[:, None] + np.sqrt(3 * system.recoil)[:, None] * cosines) / scale
+    kicks = (system.kicks[0][:, None] + np.sqrt(3 * system.kicks[1])[:, None] * cosines) / scale
     series = kicks ** orders[:, None, None] @ weights / 2 / special.factorial(orders)[:, None]
     return scale * nodes, np.linalg.solve(nodes ** orders[:, None], series).T
 
 
-def generator(system: Quantised, ladder: Ladder, poles: int) -> tuple[list[Sparse], Floats]:
+def master_equation(system: Quantised, ladder: Ladder, poles: int) -> tuple[list[Sparse], Floats]:
     """The equation as Σ_t ladder_t ⊗ internal_t. The first ladder_t is the identity.
 
-    The internal unknowns come first. After them come the fractions (1 − a_p G)⁻¹ of the excited
-    ones, whose rows are constraints that equal zero.
+    The internal unknowns come first. After them come the fractions (1 − a_p G)⁻¹ of those that are
+    kicked, whose rows are constraints that equal zero.
     """
-    model, structure, k, omega = system.model, system.model.structure, np.diag(system.momentum), system.omega
-    basis, size, width = structure.basis, len(system.rest), system.width(poles)
-
-    def matrix(images: np.ndarray) -> Floats:
-        return structure.coordinates(images).real.T
+    generator, omega, size, width = system.generator, system.omega, len(system.rest), system.width(poles)
+    mean, doppler = np.zeros(size), generator.doppler(system.eta).toarray()
+    mean[generator.basis.slots] = system.mean_momentum(generator.basis.unknowns.pairs)[:, None]
 
     turning, kick, push, speed = ladder.operators()
     terms = [Sparse(sparse.eye_array(turning.shape[0])), turning, kick, push, speed]
     internal = np.zeros((len(terms) + bool(system.heating), width, width))
     own = internal[:, :size, :size]
-    own[0] = model.liouvillian + omega * matrix(-1j * (k @ k @ basis - basis @ k @ k))
-    own[1] = omega * np.eye(size)
-    own[3] = omega * matrix(k @ basis + basis @ k) / 2
-    own[4] = omega * matrix(-1j * (k @ basis - basis @ k))
+    # Here Tr ρ_N is an operator on the motion, and need not vanish.
+    traces = generator.weighted_terms(1.0 * (terms_of(generator.ion).kind == Kind.TRACE))
+    own[0] = generator.dense_liouvillian - traces + 2 * omega * mean[:, None] * doppler
+    own[1], own[3], own[4] = omega * np.eye(size), omega * np.diag(mean), omega * doppler
     if system.heating:
         terms.append(Sparse(kick @ kick))
         own[5] = system.heating / 2 * np.eye(size)
 
-    feeds = system.feeds()
-    excited = np.flatnonzero(feeds.any(axis=(0, 1)))
-    nodes, shares = _recoil_fractions(system, poles)
+    kicked, (nodes, shares) = system.kicked, _kick_fractions(system, poles)
     for index, node in enumerate(nodes):
-        extra = size + index * len(excited) + np.arange(len(excited))
-        feed = np.tensordot(shares[:, index], feeds, 1)
+        extra = size + index * len(kicked) + np.arange(len(kicked))
+        feed = generator.weighted_terms(shares[:, index])
         own[0] -= feed
-        internal[0][:size, extra] = feed[:, excited]
-        internal[0, extra, excited], internal[0, extra, extra], internal[2, extra, extra] = 1.0, -1.0, node
+        internal[0][:size, extra] = feed[:, kicked]
+        internal[0, extra, kicked], internal[0, extra, extra], internal[2, extra, extra] = 1.0, -1.0, node
     return terms, internal
 
 
-class Frame:
+class MovingFrame:
     """Between a phonon distribution in the laboratory and the unknowns at [ladder entry, internal unknown]."""
 
     def __init__(self, system: Quantised, ladder: Ladder, tick: Callable[[], None]) -> None:
-        self._system, self._tick = system, tick
-        self._momenta, self._kind = np.unique(system.momentum, return_inverse=True)
-        self._entries, self._back = ladder.entries, [ladder.kick(-momentum) for momentum in self._momenta]
+        self._system, self._tick, self._entries = system, tick, ladder.entries
+        generator, unknowns = system.generator, system.generator.basis.unknowns
+        half = system.eta @ generator.ion.by_beam(unknowns.photons) / 2
+        self._sides = (system.mean_momentum(unknowns.pairs)[:, None] + np.outer(half, [1, -1])).round(12)
+        self._back = functools.cache(lambda momentum: ladder.kick(-momentum))
+        momenta, self._kinds = np.unique(system.momentum[generator.basis.populated].round(12), return_inverse=True)
         # The same numbers that place a Fock state in this frame read its population off.
-        diagonals = (self._images(i, i) for i in range(len(self._momenta)))
+        diagonals = (self._images(momentum, momentum) for momentum in momenta)
         self._readouts = [Sparse((each.real + each.imag).T) for each in diagonals]
 
-    def _images(self, i: int, j: int) -> Sparse:
-        """e^{−iK_i x} |n⟩⟨n| e^{iK_j x}, at [ladder entry, n]."""
+    def _images(self, left: float, right: float) -> Sparse:
+        """e^{−iAx} |n⟩⟨n| e^{iBx}, at [ladder entry, n]."""
         self._tick()
-        return self._back[i][self._entries[0]].multiply(self._back[j][self._entries[1]].conj())
+        return self._back(left)[self._entries[0]].multiply(self._back(right)[self._entries[1]].conj())
 
     def product_state(self, probability: Floats) -> Floats:
         """The ion's state at rest, times a mixture of Fock states."""
-        model = self._system.model
-        density = model.density_matrix(self._system.rest)
-        total = np.zeros((len(self._entries[0]), len(self._system.rest)), complex)
-        for i, j in np.ndindex(len(self._momenta), len(self._momenta)):
-            if (part := density * np.outer(self._kind == i, self._kind == j)).any():
-                total += np.outer(self._images(i, j) @ probability, model.structure.coordinates(part))
+        rest, (sides, kinds) = self._system.rest, np.unique(self._sides, axis=0, return_inverse=True)
+        total = np.zeros((len(self._entries[0]), len(rest)), complex)
+        for index, (left, right) in enumerate(sides):
+            rows = self._system.generator.reading(np.flatnonzero(kinds.ravel() == index))
+            total += np.outer(self._images(left, right) @ probability, rows.conj().T @ (rows @ rest))
         return total.real + total.imag
 
     def probability(self, state: Floats) -> Floats:
-        kinds = self._kind[self._system.model.structure.populated]
-        populations = state[:, : len(kinds)]
-        return np.sum([read @ populations[:, kinds == i].sum(axis=1) for i, read in enumerate(self._readouts)], axis=0)
+        populations = state[:, : len(self._kinds)]
+        parts = [read @ populations[:, self._kinds == i].sum(axis=1) for i, read in enumerate(self._readouts)]
+        return np.sum(parts, axis=0)

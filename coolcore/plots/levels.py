@@ -25,8 +25,8 @@ def _line(x1: float, y1: float, x2: float, y2: float, color: str, more: str = ""
 def level_diagram(setup: Setup) -> str:
     """States at their Zeeman shifts, with populations as discs and beams as lines. The nearest Λ is drawn bold."""
     rest = at_rest(setup)
-    model, states, populations = rest.model, rest.model.levels.states, rest.populations
-    shifts = model.levels.zeeman_mhz_per_gauss * (setup.field.gauss if setup.field else 0.0)
+    model, states, populations = rest.ion, rest.ion.levels.states, rest.populations
+    shifts = model.levels.energy_mhz
     upper = {state.level for state, excited in zip(states, model.levels.excited, strict=True) if excited}
     lower = [level for level in setup.atom.scheme.levels if level not in upper]
     slots = [index for level in lower for index, state in enumerate(states) if state.level == level]
@@ -38,10 +38,12 @@ def level_diagram(setup: Setup) -> str:
     y -= 16 * np.tanh(shifts / 12)
 
     pair, parts = nearest_lambda(setup), []
-    bold = set(zip(pair.beams, (pair.upper,) * 2, pair.lower, strict=True)) if pair else set()
+    bold = set(zip(pair.tones, (pair.upper,) * 2, pair.lower, strict=True)) if pair else set()
     for index, e, g in np.argwhere(model.couplings).tolist():
         look = 'stroke-width="3"' if (index, e, g) in bold or not pair else 'stroke-width="1.3"'
-        parts.append(_line(x[g], y[g], x[e], y[e], BEAM, f'{look} stroke-dasharray="{_DASHES[index % 4]}"'))
+        parts.append(
+            _line(x[g], y[g], x[e], y[e], BEAM, f'{look} stroke-dasharray="{_DASHES[model.beam_of[index] % 4]}"')
+        )
     for index, state in enumerate(states):
         radius = 13 * math.sqrt(populations[index])
         parts.append(_line(x[index] - _HALF, y[index], x[index] + _HALF, y[index], "currentColor", 'stroke-width="2"'))
@@ -57,7 +59,7 @@ def level_diagram(setup: Setup) -> str:
         parts.append(
             _line(2, bottom - 4, 26, bottom - 4, BEAM, f'stroke-width="2" stroke-dasharray="{_DASHES[index % 4]}"')
         )
-        detail = f"Δ = {number(beam.detuning_mhz, 5)} MHz" if model.couplings[index].any() else "off"
+        detail = f"Δ = {number(beam.detuning_mhz, 5)} MHz" if model.couplings[model.beam_of == index].any() else "off"
         parts.append(_text(32, bottom, f"{beam.name[:20]}: {detail}", "start", 11))
         bottom += 15
     note = "Populations, and Zeeman shifts in MHz" if setup.field else "Populations"

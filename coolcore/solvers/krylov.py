@@ -113,16 +113,17 @@ def arnoldi(steps: Complexes, start: Floats, probes: Floats, tolerance: float, m
 
 
 @kernel
-def shifted_solves(hessenberg: Floats, readouts: Floats, shifts: Floats) -> Floats:
+def shifted_solves(hessenberg: np.ndarray, readouts: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """readouts @ z at [readout, σ], where (1 − σH) z = e₁, for each σ ≠ 0 in ``shifts``. Below the
-    subdiagonal, H is not read.
+    subdiagonal, H is not read. The arguments are all real or all complex.
 
     Hyman's method: fix the last entry, run the rows upwards, and scale to satisfy the first. It
     needs no pivoting, so many σ go through in step as vector lanes.
     """
     k = hessenberg.shape[1]
-    out = np.zeros((readouts.shape[0], len(shifts)))
-    z, total, inverse = np.zeros((k, _LANES)), np.zeros(_LANES), np.zeros(_LANES)
+    out = np.zeros((readouts.shape[0], len(shifts)), shifts.dtype)
+    z = np.zeros((k, _LANES), shifts.dtype)
+    total, inverse = np.zeros(_LANES, shifts.dtype), np.zeros(_LANES, shifts.dtype)
     for first in range(0, len(shifts), _LANES):
         lanes = min(_LANES, len(shifts) - first)
         for b in range(lanes):

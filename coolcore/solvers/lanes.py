@@ -10,9 +10,13 @@ numba's disk cache does not notice edits to this file: delete ``__pycache__`` af
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from coolcore.base.arrays import Floats
+from coolcore.solvers.jit import kernel
 
 
 class _Lanes(types.Type):
@@ -67,6 +71,14 @@ def fill(_: Any, scalar: Any, width: Any) -> Any:
         return builder.shuffle_vector(first, empty, everywhere)
 
     return _Lanes(width.literal_value)(types.float64, width), code
+
+
+@kernel
+def aligned(count: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector of them straddles two."""
+    room = np.zeros(count + 8)
+    skip = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skip : skip + count]
 
 
 def _define(function: Any, instruction: str) -> None:

@@ -1,4 +1,4 @@
-"""The steady state of L − δ D along a scan of δ, at rest and to second order in thermal motion."""
+"""The steady state of L − δ D along a scan of δ, at rest and warm: the fast path of ``scan.py`` for a small L."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -28,6 +28,8 @@ def at_rest(base: Stationary, observable: Floats, scanned: Floats, shifts: Float
     """x = (1 − δ L⁻¹D)⁻¹ x₀ on the unknowns that D turns. One Hessenberg reduction serves every δ."""
     scan = _Scan(base, observable, scanned)
     d = scanned[scan.block]
+    if not d.size:  # the scanned beam is off
+        return np.full(len(shifts), scan.value)
     bordered = np.zeros((len(d) + 1, len(d) + 1))
     bordered[1:, 0], bordered[1:, 1:] = scan.state, scan.inverse @ d
     # With the state as its first column, the reduction makes that the first vector of the basis.
@@ -74,6 +76,8 @@ def warm(
     """[site, shift], with Σ_μ weights[site, μ] D_μ [(iω_μ − L)⁻¹ + c.c.] D_μ added to L."""
     scan = _Scan(base, observable, np.concatenate([drives, scanned[None]]))
     d, rows = scanned[scan.block], np.eye(len(scanned))[scan.moving]
+    if not d.size:
+        return np.full((len(weights), len(shifts)), scan.value)
     blocks = resolvent(base.deflated).between(rows, omega, rows.T)
     sidebands = [_Sideband(block, d, drive[scan.block]) for block, drive in zip(blocks, drives, strict=True)]
     curves = []

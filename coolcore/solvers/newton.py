@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Floats, Ints
+from coolcore.solvers.imex import Equation
 from coolcore.solvers.jit import kernel
 
 
@@ -31,14 +32,14 @@ class System:
     rest: Floats
 
 
-def sparse_system(liouvillian: Floats, doppler: Floats, absorption: Floats, rest: Floats) -> System:
-    rows, columns = np.nonzero(np.abs(liouvillian) > 1e-15 * np.abs(liouvillian).max())
-    shifts, kind = np.unique(np.round(doppler.sum(axis=2).T), axis=0, return_inverse=True)
-    starts = np.searchsorted(rows, np.arange(len(rest) + 1))
-    partner = np.abs(doppler).sum(axis=0).argmax(axis=1)
-    starts, columns, partner, kind = (a.ravel().astype(np.int64) for a in (starts, columns, partner, kind))
-    values = liouvillian[rows, columns]
-    return System(starts, columns, values, partner, kind, shifts.copy(), absorption.copy(), rest.copy())
+def sparse_system(equation: Equation, rest: Floats) -> System:
+    matrix = equation.liouvillian
+    shifts, kind = np.unique(equation.photons.T, axis=0, return_inverse=True)
+    starts, columns, partner, kind = (
+        a.ravel().astype(np.int64) for a in (matrix.indptr, matrix.indices, equation.partner, kind)
+    )
+    absorption = equation.readouts[:-1].copy()
+    return System(starts, columns, matrix.data.copy(), partner, kind, shifts.copy(), absorption, rest.copy())
 
 
 @dataclass(frozen=True)

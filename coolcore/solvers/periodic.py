@@ -1,6 +1,6 @@
 """The periodic steady state of dx/dt = (L + 2s cos(ωt) D) x, with a checked number of harmonics.
 
-Two engines solve the same block-tridiagonal system. A Krylov space serves all moderate amplitudes
+This is the fast path for a small, dense L. A Krylov space serves all moderate amplitudes
 together. A matrix continued fraction takes those that are too large for it or fail its checks.
 
 Both work on the unknowns that D moves, in the circular basis (x ± iy)/√2 of each pair. There D = i diag(d),
@@ -21,7 +21,7 @@ _RESIDUAL = 1e-8
 _TOLERANCE = 1e-5
 """The error that missing harmonics or a short Krylov space may leave, as a share of the response."""
 _KRYLOV_SIZE = 300
-_SMALLEST_SWING = 1e-8
+_SMALLEST_INDEX = 1e-8
 _BATCH = 128
 
 
@@ -74,19 +74,18 @@ class Periodic:
         self._rest, self._force, self._force_norm = rows @ steady.state, force @ back, math.sqrt(force @ force)
         self._step_0 = rows @ steady.inverse @ back * (-1j * self._d)
         self._partner = np.arange(len(moving)) ^ 1
-        self._swing_per_s = 2 * float(np.abs(self._d).max()) / omega
+        self._index_per_s = 2 * float(np.abs(self._d).max()) / omega
         self._blocks = np.empty((0, len(moving), len(moving)), complex)
         self._space: _Space | None = None
 
     def _cutoff(self, s: Floats | float) -> Ints:
-        """A first guess at the harmonics needed.
+        """A first guess at the Fourier cut-off: Q = β + 3β^⅓ + 2.4 for modulation index β.
 
-        A phase swing β spreads over about β harmonics. A narrow line that the swing reaches, k
-        harmonics away, rings for k more, though seldom for more than ten.
+        Each weakly damped eigenvalue λ within reach of the Doppler shift adds min(|Im λ|/ω, 9.5).
         """
-        swing = self._swing_per_s * np.asarray(s)[..., None]
-        spread, away = swing + 3 * np.cbrt(swing) + 2.4, np.abs(self._lines.imag)
-        rings = (away < swing + 1) & (self._lines.real > -spread / 4)
+        index = self._index_per_s * np.asarray(s)[..., None]
+        spread, away = index + 3 * np.cbrt(index) + 2.4, np.abs(self._lines.imag)
+        rings = (away < index + 1) & (self._lines.real > -spread / 4)
         return np.ceil(spread + rings * np.minimum(away, 9.5)).max(axis=-1).astype(np.int64)
 
     def _blocks_to(self, cutoff: int) -> Complexes:
@@ -129,7 +128,7 @@ class Periodic:
         s, m = np.sort(s), len(self._d)
         cutoffs = self._cutoff(s)
         by_fraction = np.cumsum(cutoffs * (m**3 / 6 + 1.5 * m**2) + 40.0 * m**2) + 1e5
-        size = 8 + m * (self._swing_per_s * s) ** 1.15 / 4
+        size = 8 + m * (self._index_per_s * s) ** 1.15 / 4
         by_krylov = size * cutoffs * m * (0.3 * m + 0.15 * size) + size**2 * np.arange(len(s)) / 10
         gain = np.where(size < _KRYLOV_SIZE, by_fraction - by_krylov, 0.0)
         if gain[best := gain.argmax()] > 0:
@@ -137,7 +136,7 @@ class Periodic:
 
     def response(self, s: Floats) -> Floats:
         """force · Re x_1 / s at each amplitude. NaN where no affordable cut-off passes the check."""
-        s = np.maximum(s, _SMALLEST_SWING / self._swing_per_s)
+        s = np.maximum(s, _SMALLEST_INDEX / self._index_per_s)
         if (beyond := s[s > self._space.reach] if self._space else s).size:
             self._extend_space(beyond)
         values, done = np.zeros(len(s)), np.zeros(len(s), bool)
@@ -167,16 +166,3 @@ class Periodic:
         response, head = (u[..., 0] @ self._force).real, np.linalg.norm(u[..., 0], axis=1)
         tail_share = np.abs(tails @ u)[:, 0, 0] / (head + 1e-300)
         return response, _is_accurate(response, self._force_norm * head, tail_share**2)
-
-    def force_along(self, s: float, phase: Floats) -> Floats:
-        """force · x at each ωt. This keeps every harmonic, with twice the guessed cut-off."""
-        steps = s * self._steps_to(2 * int(self._cutoff(s)))
-        identity, ratios = np.eye(len(self._d)), [steps[-1]]
-        for step in steps[-2:0:-1]:
-            ratios.append(np.linalg.solve(identity - step @ ratios[-1], step))
-        x = self._constant_term(s * ratios[-1][None]).ravel()
-        total = np.full(len(phase), (self._force @ x).real)
-        for q, ratio in enumerate(reversed(ratios), start=1):
-            x = ratio @ x
-            total += 2 * (self._force @ x * np.exp(1j * q * phase)).real
-        return total

@@ -1,7 +1,7 @@
 """Sixteen trajectories at once of dx/dt = (L + Σ_l u_l(t) D_l) x, by fourth-order Runge-Kutta.
 
 Mode μ moves as v_μ = a_μ cos(ω_μ t + θ_μ), and u_l = Σ_μ η_μl v_μ. The trajectories differ in a and θ,
-and are the lanes of every vector operation.
+and are the lanes of every vector operation. This is the fast path of ``imex.py`` for a small L that is not stiff.
 """
 
 import math
@@ -10,14 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.solvers.imex import LANES, Equation, Timing
 from coolcore.solvers.jit import kernel
-from coolcore.solvers.lanes import fill, load, store
-
-LANES = 16
+from coolcore.solvers.lanes import aligned, fill, load, store
 
 
 @dataclass(frozen=True)
-class System:
+class _System:
     """L and the D_l, two neighbouring rows at a time, since loads from memory limit the speed.
 
     A coherence is such a pair. Its decay, its detuning and its Doppler shift all act on the same two unknowns.
@@ -37,12 +36,8 @@ class System:
     """[beam + 1, unknown]: each beam's absorption, and one more observable to average."""
     rest: Floats
 
-    def operations(self, modes: int) -> int:
-        """Roughly, the vector operations of one step."""
-        return 4 * (self.values.size + 4 * len(self.rest)) + modes * (5 + 3 * self.shifts.shape[1])
 
-
-def paired_system(liouvillian: Floats, doppler: Floats, observables: Floats, rest: Floats) -> System:
+def _paired_system(liouvillian: Floats, photons: Floats, observables: Floats, rest: Floats) -> _System:
     """The coherences must come last. An idle unknown goes in front of an odd number of populations."""
     idle = (len(rest) % 2, 0)
     matrix = np.pad(np.where(np.abs(liouvillian) > 1e-15 * np.abs(liouvillian).max(), liouvillian, 0.0), idle)
@@ -54,19 +49,11 @@ def paired_system(liouvillian: Floats, doppler: Floats, observables: Floats, res
     columns = np.argsort(matrix == 0, axis=1, kind="stable")
     values = np.take_along_axis(matrix, columns, axis=1)
     columns, values = (np.stack([each[::2][kept], each[1::2][kept]], axis=1) for each in (columns, values))
-    turns = np.pad(np.round(doppler.sum(axis=2).T), (idle, (0, 0)))[::2]
+    turns = np.pad(photons.T, (idle, (0, 0)))[::2]
     shifts, kind = np.unique(turns, axis=0, return_inverse=True)
     stops, columns, kind = (each.astype(np.int64).ravel() for each in (2 * lengths.cumsum(), columns * LANES, kind))
     observables = np.ascontiguousarray(np.pad(observables, ((0, 0), idle)))
-    return System(blocks.ravel(), stops, columns, values.ravel(), kind, shifts.copy(), observables, np.pad(rest, idle))
-
-
-@kernel
-def _aligned(count: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector of them straddles two."""
-    room = np.zeros(count + 8)
-    skip = -np.int64(room.ctypes.data) % 64 // 8
-    return room[skip : skip + count]
+    return _System(blocks.ravel(), stops, columns, values.ravel(), kind, shifts.copy(), observables, np.pad(rest, idle))
 
 
 @kernel
@@ -77,9 +64,9 @@ def _integrate(
 ) -> None:  # fmt: skip
     size, (modes, beams), zero, third = len(rest), eta.shape, fill(0.0, LANES), fill(1 / 3, LANES)
     span = size * LANES
-    y = _aligned(4 * span)  # the state at each of the four stages
-    v, u, seen = _aligned(modes * LANES), _aligned(beams * LANES), _aligned((beams + 1) * LANES)
-    shift, dv = _aligned(len(shifts) * LANES), _aligned(modes * LANES)
+    y = aligned(4 * span)  # the state at each of the four stages
+    v, u, seen = aligned(modes * LANES), aligned(beams * LANES), aligned((beams + 1) * LANES)
+    shift, dv = aligned(len(shifts) * LANES), aligned(modes * LANES)
     for at in range(modes * LANES):
         v[at], dv[at] = speed[at], gain[at]
     for i in range(size):
@@ -143,34 +130,32 @@ def _integrate(
                 store(power, m * LANES, load(power, m * LANES, LANES) + force * load(v, m * LANES, LANES))
 
 
-@dataclass(frozen=True)
-class Timing:
-    step: float
-    settle: float
-    window: float
+class ExplicitTrajectories:
+    """From the state at ``rest``."""
 
-    @property
-    def steps(self) -> float:
-        return (self.settle + self.window) / self.step
+    def __init__(self, equation: Equation, rest: Floats) -> None:
+        liouvillian = equation.liouvillian.toarray()
+        self._system = _paired_system(liouvillian, equation.photons, equation.readouts, rest)
+        self.fastest = float(np.abs(np.linalg.eigvals(liouvillian)).max())
+        """The internal rate that a step must resolve."""
 
+    def operations(self, modes: int, timing: Timing) -> int:
+        """Roughly, the vector operations of one step."""
+        system = self._system
+        return 4 * (system.values.size + 4 * len(system.rest)) + modes * (5 + 3 * system.shifts.shape[1])
 
-def run(system: System, eta: Floats, omega: Floats, amplitudes: Complexes, timing: Timing) -> tuple[Floats, Floats]:
-    """Hann-window averages of v_μ Σ_l η_μl absorption_l at [mode, lane], and of the last observable.
-
-    ``amplitudes`` [mode, lane] are a e^{iθ} at the start of the window.
-    """
-    window = math.ceil(timing.window / timing.step)
-    dt = timing.window / window
-    settle = math.ceil(timing.settle / dt)
-    # The modes move in half steps by leapfrog, dv -= spring v and v += dv, which is exact with this spring.
-    # They start one half step early, and gain is their dv then.
-    turn = omega * dt / 2
-    early = amplitudes * np.exp(-1j * turn * (2 * settle + 1))[:, None]
-    spring, speed, gain = 4 * np.sin(turn / 2) ** 2, early.real, (-early * np.expm1(-1j * turn)[:, None]).real
-    power, mean = np.zeros((len(omega), LANES)), np.full(LANES, system.observables[-1] @ system.rest)
-    _integrate(
-        system.blocks, system.stops, system.columns, system.values, system.kind, system.shifts,
-        system.observables, system.rest, eta.copy(), spring, speed.flatten(), gain.flatten(),
-        dt, settle, window, power, mean,
-    )  # fmt: skip
-    return power, mean
+    def run(self, eta: Floats, omega: Floats, amplitudes: Complexes, timing: Timing) -> tuple[Floats, Floats]:
+        """As ``ImplicitTrajectories.run``."""
+        system, (dt, settle, window) = self._system, timing.grid()
+        # The modes move in half steps by leapfrog, dv -= spring v and v += dv, which is exact with this spring.
+        # They start one half step early, and gain is their dv then.
+        turn = omega * dt / 2
+        early = amplitudes * np.exp(-1j * turn * (2 * settle + 1))[:, None]
+        spring, speed, gain = 4 * np.sin(turn / 2) ** 2, early.real, (-early * np.expm1(-1j * turn)[:, None]).real
+        power, mean = np.zeros((len(omega), LANES)), np.full(LANES, system.observables[-1] @ system.rest)
+        _integrate(
+            system.blocks, system.stops, system.columns, system.values, system.kind, system.shifts,
+            system.observables, system.rest, eta.copy(), spring, speed.flatten(), gain.flatten(),
+            dt, settle, window, power, mean,
+        )  # fmt: skip
+        return power, mean

@@ -91,7 +91,7 @@ def test_extreme_values_give_numbers(command_json, name, values):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("rate ybby --set crystal.trap_mhz.z=2.5", "zigzag"),
+        ("rate ybby --set crystal.trap_mhz.z=2.5", "three-dimensional, and has no mode"),
         ("rate ba-experiment --n 1e7", "past the limit of 1e+06"),
         ("rate ba-experiment --n -1", "must not be negative"),
         ("rate ba-experiment --n 1,nan", "finite"),
@@ -99,7 +99,7 @@ def test_extreme_values_give_numbers(command_json, name, values):
         ("rate ba-experiment --n 1:2:999999999", "COUNT"),
         ("rate ba-experiment --set field.gaus=1", "Did you mean 'field.gauss'"),
         ("rate ba-experiment --set field.gauss", "PATH=VALUE"),
-        ("rate doppler --set mode.eta=5 --n 1e6", "phase swings"),
+        ("rate doppler --set mode.eta=5 --n 1e6", "modulation index"),
         ("rate no-such-file.toml", "no setup file or preset"),
         ("cool ba-experiment --n0 inf", "finite"),
         ("cool ba-experiment --target 0", "at least"),

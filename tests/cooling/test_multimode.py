@@ -60,7 +60,9 @@ def test_a_seed_fixes_the_result_on_any_number_of_threads(ba):
 
 def test_mirror_symmetry_saves_work_without_changing_the_answer(ybby, monkeypatch):
     paired = multimode(ybby, 1, state="pac")
-    monkeypatch.setattr(Motion, "distinct_sites", lambda self: (np.abs(self.participation.T), np.ones(2)))
+    monkeypatch.setattr(
+        Motion, "distinct_sites", lambda self: (self.floquet_eta.swapaxes(0, 1), self.excess, np.ones(2))
+    )
     apart = multimode(ybby, 1, state="pac", seed=1)
     miss = np.abs(apart.rate_per_ms - paired.rate_per_ms)
     assert (miss < 4 * np.hypot(apart.rate_error_per_ms, paired.rate_error_per_ms)).all()

@@ -90,8 +90,9 @@ def test_the_cut_offs_chosen_agree_with_far_larger_ones(detuning, intensity, gau
     values = {"493.detuning_mhz": detuning, "650.intensity_mw_mm2": intensity, "field.gauss": gauss}
     setup = with_values(load_setup("ba-experiment"), values | {"crystal.trap_mhz.z": trap})
     rest, motion = at_rest(setup), selected_mode(setup)
-    eta, omega, n = motion.eta[0] * motion.participation[0, 0], motion.omega[0], np.geomspace(0.1, 10**log_top, 24)
-    solver = Periodic(rest.steady, rest.resolvent.values, rest.model.drive(eta), eta @ rest.model.absorption, omega)
+    eta, omega, n = motion.eta[0, 0], motion.omega[0], np.geomspace(0.1, 10**log_top, 24)
+    drive, force = rest.generator.dense_doppler(eta), eta @ rest.generator.absorption
+    solver = Periodic(rest.dense.steady, rest.dense.resolvent.values, drive, force, omega)
     generous = -2e3 * omega * solver.by_fraction(omega * np.sqrt(n), stretch=2.5)[0]
     assert cooling_rate(setup, n).rate_per_ms == pytest.approx(generous, rel=2e-4, abs=1e-6 * np.abs(generous).max())
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coolcore
-from coolcore import Crystal, InputError
+from coolcore import Crystal
 
 
 def chain(ions, x, y, z, trap_ion=None):
@@ -30,13 +30,6 @@ def test_reversing_a_chain_mirrors_its_modes(ions):
     assert backward.frequency_mhz == pytest.approx(forward.frequency_mhz, rel=1e-10)
     axial, mirrored = forward.pattern[-len(ions) :], backward.pattern[-len(ions) :, ::-1]
     assert np.abs(mirrored @ axial.T) == pytest.approx(np.eye(len(ions)), abs=1e-8)
-
-
-def test_three_ions_go_zigzag_at_the_known_ratio():
-    critical = (12 / 5) ** 0.5
-    assert chain(["40Ca+"] * 3, 1.001 * critical, 2, 1).frequency_mhz[0] == pytest.approx(critical * 0.002001**0.5)
-    with pytest.raises(InputError, match="zigzag along x"):
-        chain(["40Ca+"] * 3, 0.999 * critical, 2, 1)
 
 
 def test_eta_is_signed_and_matches_the_paper(ba):

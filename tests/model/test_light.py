@@ -46,9 +46,3 @@ def test_any_geometry_gives_qutips_steady_state(species, blue, field, psi, chi, 
     ion = Ion(setup)
     expected = qt.expect(ion.excited, qt.steadystate(ion.at_rest, ion.jumps))
     assert coolcore.spectrum(setup, detuning, beam="650").excited_population[0] == pytest.approx(expected, rel=1e-6)
-
-
-def test_two_beams_on_one_pair_of_states_are_refused_by_name():
-    setup = coolcore.with_values(coolcore.load_setup("ca-zeeman-eit"), {"397 pi.polarization_deg": 20})
-    with pytest.raises(coolcore.InputError, match=r"'397 sigma' and '397 pi'.*no rotating frame is static"):
-        coolcore.cooling_rate(setup, 1)

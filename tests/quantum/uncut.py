@@ -8,6 +8,7 @@ from scipy import stats
 
 from coolcore.cooling.rest import at_rest
 from coolcore.model.motion import selected_mode
+from coolcore.model.quantised import photon_momenta
 
 
 def _recoil(mean_square, x):
@@ -63,20 +64,24 @@ def three_level(setup, n0, size):
 
 
 def real_ion(setup, n0, size):
-    """The same for any scheme. It borrows the levels and couplings at rest, which have tests of their own."""
+    """The same for any scheme with a static frame. It borrows the couplings at rest, which have tests of their own."""
     rest, motion = at_rest(setup), selected_mode(setup)
-    model, share, lines = rest.model, motion.participation[0, 0], list(setup.atom.scheme.transitions)
-    decays = [
-        (
-            math.sqrt(model.decay_rates[jump.transition]) * jump.operator,
-            share**2 * motion.recoil[0, lines.index(jump.transition), jump.q + 1],
-        )
-        for jump in model.structure.jumps
-    ]
-    noises = [math.sqrt(width) * np.diag(n) for width, n in zip(model.linewidths, model.structure.photons, strict=True)]
-    drives = list(zip(model.couplings, share * motion.eta[0], strict=True))
-    state = model.density_matrix(rest.steady.state)
-    return _equation(setup, size, motion.omega[0], model.energies, drives, decays, noises, state, n0)
+    ion, unknowns = rest.ion, rest.generator.basis.unknowns
+    state, photons = np.zeros((len(ion.widths),) * 2, complex), np.zeros((len(ion.widths), len(ion.detunings)))
+    state[unknowns.left, unknowns.right] = rest.generator.reading(np.arange(len(unknowns))) @ rest.state
+    for beam in range(len(ion.detunings)):
+        photons[:, beam] = photon_momenta(ion, np.eye(len(ion.detunings))[beam])
+    decays = []
+    for (name, dipole), recoil in zip(ion.levels.dipoles.items(), motion.recoil[0, 0], strict=True):
+        for part, mean_square in zip(dipole, recoil, strict=True):
+            # Parts of one decay operator that turn at different rates in this frame do not interfere.
+            turning = (photons @ ion.detunings)[:, None] - photons @ ion.detunings
+            for rate in np.unique(turning[part != 0].round(6)):
+                decays.append((math.sqrt(ion.decay_rates[name]) * (part * (turning.round(6) == rate)).T, mean_square))
+    noises = [math.sqrt(width) * np.diag(n) for width, n in zip(ion.linewidths, photons.T, strict=True)]
+    drives = list(zip(ion.couplings, motion.eta[0, 0], strict=True))
+    energies = ion.energies - photons @ ion.detunings
+    return _equation(setup, size, motion.omega[0], energies, drives, decays, noises, state, n0)
 
 
 def solve(equation, times_ms, **options):

@@ -116,7 +116,7 @@ def quantum(
     asked = None if times_ms is None else checked_list("times_ms", times_ms, 0, MAX_TIME_MS)
     if asked is not None and len(asked) > MAX_TIMES:
         raise InputError(f"times_ms has {len(asked)} values, which is past the limit of {MAX_TIMES}.")
-    problem = Problem(setup, "Reduce n0 or the last time", max_memory_gb, max_minutes, progress)
+    problem = Problem(setup, n0, "Reduce n0 or the last time", max_memory_gb, max_minutes, progress)
     start = (n0, 0.0) if state == "pac" else (0.0, n0)
     problem.check_memory(problem.ladder_for(np.array(start[:1]), np.array(start[1:])))
     times = np.linspace(0, _span_ms(problem, n0, state), _TIMES) if asked is None else asked

@@ -14,12 +14,13 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step
 from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
-from coolcore.cooling.rest import PER_MS, at_rest
+from coolcore.cooling.response import in_motion
+from coolcore.cooling.rest import PER_MS, AtRest, at_rest
 from coolcore.cooling.sampling import announce
 from coolcore.cooling.single_mode import SingleMode
 from coolcore.model.ladder import Ladder
-from coolcore.model.motion import Motion, selected_mode
-from coolcore.model.quantised import Frame, Quantised, generator
+from coolcore.model.motion import Motion, micromotion_left_out, selected_mode
+from coolcore.model.quantised import MovingFrame, Quantised, master_equation, photon_momenta
 from coolcore.setups.schema import Setup
 from coolcore.solvers.layered import Layered
 from coolcore.solvers.propagation import KRYLOV_SIZE, Course, NotConverged, Propagator
@@ -34,20 +35,17 @@ _AGREEMENT = 3e-3
 _CHECKED_KICK, _LARGEST_KICK = 0.45, 1.0
 
 
-def _quantised(setup: Setup, motion: Motion) -> Quantised:
-    if (coolants := motion.participation.shape[1]) > 1:
+def _quantised(setup: Setup, rest: AtRest, motion: Motion) -> Quantised:
+    if (coolants := motion.eta.shape[1]) > 1:
         raise InputError(
             f"The quantum model follows one coolant ion, and this crystal has {coolants}. "
             "Keep one, or give the mode by its frequency_mhz and eta."
         )
-    rest, share = at_rest(setup), float(motion.participation[0, 0])
-    structure, lines = rest.model.structure, list(setup.atom.scheme.transitions)
-    momentum = share * motion.eta[0] @ structure.photons
-    recoil = share**2 * np.array([motion.recoil[0, lines.index(j.transition), j.q + 1] for j in structure.jumps])
+    momentum = photon_momenta(rest.ion, motion.eta[0, 0])
     # Any constant may be added to K. This one keeps the populated states nearest to the laboratory's frame.
     momentum -= momentum @ rest.populations
-    heating = setup.mode.heating_per_s / 1e6
-    system = Quantised(rest.model, rest.steady.state, float(motion.omega[0]), momentum, recoil, heating)
+    omega, heating = float(motion.omega[0]), setup.mode.heating_per_s / 1e6
+    system = Quantised(rest.generator, rest.state, omega, motion.eta[0, 0], momentum, motion.recoil[0, 0], heating)
     if system.largest_kick > _LARGEST_KICK:
         raise InputError(
             f"One scattered photon kicks this mode by η = {system.largest_kick:.3g}, past the quantum model's "
@@ -62,8 +60,8 @@ class Run:
     def __init__(self, system: Quantised, ladder: Ladder, poles: int, tick: Callable[[], None]) -> None:
         self.ladder, self.levels = ladder, np.arange(ladder.low, ladder.high + 1.0)
         self.peak = np.zeros(ladder.size)
-        self._frame = Frame(system, ladder, tick)
-        equation = Layered(*generator(system, ladder, poles), ladder.layers(system.thickness), len(system.rest))
+        self._frame = MovingFrame(system, ladder, tick)
+        equation = Layered(*master_equation(system, ladder, poles), ladder.layers(system.thickness), len(system.rest))
         self._propagator = Propagator(equation, self._frame.probability, self.levels, system.omega, tick)
 
     def start(self, coherent: float, thermal: float) -> Floats:
@@ -95,13 +93,13 @@ class Answer:
 
 
 class Problem:
-    """``advice`` says what the caller could reduce, should the problem be too large."""
+    """For occupancies up to about ``n``. ``advice`` says what the caller could reduce, should it be too large."""
 
     def __init__(
-        self, setup: Setup, advice: str, max_memory_gb: float | None, max_minutes: float, progress: Progress
+        self, setup: Setup, n: float, advice: str, max_memory_gb: float | None, max_minutes: float, progress: Progress
     ) -> None:
-        self.setup, self.motion, self.rest = setup, selected_mode(setup), at_rest(setup)
-        self.system = _quantised(setup, self.motion)
+        self.setup, self.motion, self.rest = setup, selected_mode(setup).secular(), at_rest(setup)
+        self.system = _quantised(setup, self.rest, self.motion)
         self.low = lamb_dicke(setup, self.motion)
         self.semiclassical = SingleMode(self.rest, self.motion)
         if max_memory_gb is None:
@@ -111,11 +109,16 @@ class Problem:
         self._advice, self._max_minutes, self._progress = advice, checked_number("max_minutes", max_minutes), progress
         self._began = self._reported = time.monotonic()
         self._step, self._expected = Step(0.0), 1.0
+        if self.rest.probes:
+            self.check_memory(self.ladder_for(np.array([n]), np.zeros(1)), "more than")
+            moving = in_motion(self.rest, self.system.eta, self.system.omega, self.system.omega * math.sqrt(n + 1))
+            self.system = _quantised(setup, moving, self.motion)
 
     def warnings(self) -> list[str]:
         kick = self.system.largest_kick
         large = f"One scattered photon kicks this mode by η = {kick:.2g}, where its recoil is only approximate."
-        return mode_warnings(self.setup, self.motion, self.low) + [large] * (kick > _CHECKED_KICK)
+        left_out = micromotion_left_out(self.setup, "The quantum model")
+        return mode_warnings(self.setup, self.motion, self.low) + [large] * (kick > _CHECKED_KICK) + left_out
 
     def ladder_for(self, coherent: Floats, thermal: Floats) -> Ladder:
         """The ladder that holds all these displaced thermal states."""
@@ -123,7 +126,7 @@ class Problem:
         low, high = np.maximum(root - spread, 0).min() ** 2, (root + spread).max() ** 2
         # A thermal tail holds too little to need all its harmonics.
         weight = math.sqrt(min((coherent + 5 * thermal + 1).max() / high, 1.0)) if thermal.max() > 1 else 1.0
-        return Ladder(math.floor(low), math.ceil(high), _FIRST_MARGIN, weight * self.semiclassical.swing)
+        return Ladder(math.floor(low), math.ceil(high), _FIRST_MARGIN, weight * self.semiclassical.index_per_root_n)
 
     def _poles(self, ladder: Ladder) -> int:
         """The order of the recoil. For a large kick it rises with the band, so that one check covers both."""
@@ -147,9 +150,9 @@ class Problem:
         wider = replace(ladder, margin=ladder.margin + 1)
         if (needed := self._cost(wider)[0]) > self._limit:
             raise InputError(
-                f"The quantum model needs {amount} {needed / 1e9:,.2f} GB here, for {wider.size} Fock states and a "
-                f"band of {wider.band}, and the limit is {self._limit / 1e9:.3g} GB. "
-                f"{self._advice}, or raise max_memory_gb."
+                f"The quantum model needs {amount} {needed / 1e9:,.2f} GB here, for {wider.size} Fock states with a "
+                f"band of {wider.band} and {len(self.system.rest)} internal unknowns, and the limit is "
+                f"{self._limit / 1e9:.3g} GB. {self._advice}, or raise max_memory_gb."
             )
 
     def announce(self, ladders: list[Ladder]) -> None:

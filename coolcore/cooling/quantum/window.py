@@ -41,7 +41,7 @@ class QuantumRate(Result):
 def _settling_ms(problem: Problem, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
     """How long the ion is given to fall in with the motion, at each n."""
     shortest = 1.01 * EXACT_PERIODS * math.tau / problem.system.omega / PER_MS
-    relaxing = _RELAXATIONS / problem.rest.relaxation / PER_MS if problem.semiclassical.swing else 0.0
+    relaxing = _RELAXATIONS / problem.rest.relaxation / PER_MS if problem.semiclassical.index_per_root_n else 0.0
     longest = _MOST_COOLING / np.maximum(np.abs(rate_per_ms), 0.1)
     warning = (
         "At some n the mode changes about as fast as the ion settles, so the quantum rate there depends on "
@@ -81,7 +81,7 @@ def quantum_rate(
     A partial result holds the values of ``n`` that are done, which are the lowest.
     """
     n = checked_list("n", n, MIN_N, MAX_N)
-    problem = Problem(setup, "Reduce the largest n", max_memory_gb, max_minutes, progress)
+    problem = Problem(setup, float(n.max()), "Reduce the largest n", max_memory_gb, max_minutes, progress)
     problem.check_memory(problem.ladder_for(n.max(keepdims=True), np.zeros(1)))
     rising, order = np.unique(n, return_inverse=True)
     semiclassical = problem.semiclassical.rate_per_ms(rising)

@@ -1,12 +1,16 @@
 """What a fit varies: each parameter's start, limits, and how far off it may be."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
-from coolcore.setups.paths import get_number, with_values
-from coolcore.setups.schema import MAX_MHZ, Setup
+from coolcore.lab.fitting.micromotion import PATHS as MICROMOTION
+from coolcore.model.motion import wavevectors
+from coolcore.setups.paths import get_number, with_tuned
+from coolcore.setups.schema import MAX_MHZ, STRENGTH_KEYS, Setup
 
 TEMPERATURE = "temperature_mk"
 OFFSET = "offset_mhz"
@@ -35,7 +39,7 @@ class Parameter:
     @property
     def is_motional(self) -> bool:
         """Whether it leaves the spectrum at rest alone."""
-        return self.path == TEMPERATURE or self.path.startswith(("crystal.", "mode."))
+        return self.path == TEMPERATURE or self.path.startswith(("crystal.trap_mhz.", "mode."))
 
 
 def has_motion(setup: Setup) -> bool:
@@ -47,14 +51,32 @@ def default_paths(setup: Setup, beam: int) -> list[str]:
     """What a lab knows least: every beam's strength, and the other beams' detunings and linewidths."""
     paths = [f"{each.name}.{each.strength_key}" for each in setup.beams]
     others = [each.name for index, each in enumerate(setup.beams) if index != beam]
-    return paths + [f"{name}.{key}" for name in others for key in ("detuning_mhz", "linewidth_khz")]
+    # Beams from one laser have one linewidth.
+    lasers = {each.laser_name: each.name for each in reversed(setup.beams) if each.name in others}
+    keys = {name: ("detuning_mhz", *["linewidth_khz"] * (name in lasers.values())) for name in others}
+    return paths + [f"{name}.{key}" for name in others for key in keys[name]]
+
+
+def _micromotion(setup: Setup, path: str, start: float) -> Parameter:
+    """The search covers modulation indices up to about five, or a few times the start's."""
+    k = wavevectors(setup)
+    per_index = 1 / (np.abs(k[:, MICROMOTION.index(path)]).max() or np.abs(k).max())
+    size, limit = max(2 * per_index, abs(start)), max(12 * per_index, 4 * abs(start))
+    # Reversing the whole vector changes no spectrum. So a part that stands alone keeps its sign.
+    if start >= 0 and not any(get_number(setup, other) for other in MICROMOTION if other != path):
+        return Parameter(path, start or 0.3 * per_index, size, -1e-9, limit)
+    return Parameter(path, start, size, -limit, limit)
 
 
 def _parameter(setup: Setup, path: str, temperature_mk: float) -> Parameter:
     start = temperature_mk if path == TEMPERATURE else 0.0 if path == OFFSET else get_number(setup, path)
     key = path.rpartition(".")[2]
-    if key in ("detuning_mhz", OFFSET):
+    if key in ("detuning_mhz", "offset_mhz", "a_mhz", "b_mhz"):
         return Parameter(path, start, _SHIFT_MHZ)
+    if key == "rf_mhz":
+        return Parameter(path, start, 0.02 * start)
+    if path in MICROMOTION:
+        return _micromotion(setup, path, start)
     if key.endswith("_deg"):
         return Parameter(path, start, 20.0, -3600, 3600)
     if ".direction." in path or path.startswith("mode.eta."):
@@ -73,9 +95,15 @@ def parameters(setup: Setup, beam: int, paths: Iterable[str], temperature_mk: fl
             f"To fit a shift of the frequency axis, vary {OFFSET}."
         )
     for each in setup.beams:
-        if {f"{each.name}.rabi_mhz", f"{each.name}.intensity_mw_mm2"} <= set(paths):
-            raise InputError(f"{each.name}.rabi_mhz and its intensity are the same thing: vary one of them.")
-    return [_parameter(setup, path, temperature_mk) for path in paths]
+        if sum(f"{each.name}.{key}" in paths for key in STRENGTH_KEYS) > 1:
+            raise InputError(f"{each.name}.rabi_mhz, its intensity and its power are the same thing: vary one of them.")
+    widths = [each.laser_name for each in setup.beams if f"{each.name}.linewidth_khz" in paths]
+    if shared := [laser for laser in widths if widths.count(laser) > 1]:
+        raise InputError(f"The beams of the laser '{shared[0]}' have one linewidth: vary it for one of them.")
+    found = [_parameter(setup, path, temperature_mk) for path in paths]
+    # Of several parts of the micromotion, only the first can be held to one sign.
+    later = [path for path in paths if path in MICROMOTION][1:]
+    return [replace(each, low=-each.high) if each.path in later else each for each in found]
 
 
 def applied(setup: Setup, beam: int, paths: Iterable[str], values: Floats | Iterable[float]) -> Setup:
@@ -83,4 +111,4 @@ def applied(setup: Setup, beam: int, paths: Iterable[str], values: Floats | Iter
     changes = {path: float(value) for path, value in zip(paths, values, strict=True) if path != TEMPERATURE}
     if offset := changes.pop(OFFSET, 0.0):
         changes[f"{setup.beams[beam].name}.detuning_mhz"] = setup.beams[beam].detuning_mhz + offset
-    return with_values(setup, changes)
+    return with_tuned(setup, changes)

@@ -11,6 +11,7 @@ from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
+from coolcore.lab.fitting.micromotion import direction_warnings, modulation_indices
 from coolcore.lab.fitting.noise import Noise
 from coolcore.lab.fitting.parameters import (
     OFFSET,
@@ -57,6 +58,9 @@ class Fit(Result):
     scale_error: float | None
     background: float
     background_error: float | None
+    modulation_index: dict[str, float] | None = None
+    """By beam, where ``crystal.micromotion_nm`` was varied."""
+    modulation_index_error: dict[str, float] | None = None
     detuning_mhz: Floats
     counts: Floats
     model_counts: Floats
@@ -191,6 +195,7 @@ def fit(
         problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts := scan.counts)
         problem.sigma = sigma
 
+    problem.hold_unknowns(values)
     population, model_warnings = problem.spectrum(values, check=True)
     scale, background = problem.linear(population)
     if not scale:
@@ -213,8 +218,10 @@ def fit(
         warnings.append(
             f"The fitted setup's {setup.beams[index].name} detuning is moved by the offset, as the scan's is."
         )
+    fitted = applied(setup, index, problem.paths, values)
+    indices, index_errors = modulation_indices(fitted, problem.paths, covariance[:-2, :-2])
     return Fit(
-        setup=applied(setup, index, problem.paths, values),
+        setup=fitted,
         scan=scan.name,
         beam=setup.beams[index].name,
         values=named,
@@ -230,9 +237,11 @@ def fit(
         scale_error=errors[-2],
         background=background,
         background_error=errors[-1],
+        modulation_index=indices,
+        modulation_index_error=index_errors,
         detuning_mhz=scan.detuning_mhz,
         counts=counts,
         model_counts=model,
         residuals=residuals,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *direction_warnings(fitted, problem.paths)),
     )

@@ -12,14 +12,19 @@ from scipy.stats import qmc
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.spectrum import excited_population
+from coolcore.cooling.choice import frame_of
+from coolcore.cooling.line_shape import excited_population, scan_unknowns
+from coolcore.lab.fitting.micromotion import PATHS as MICROMOTION
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, Parameter, applied
+from coolcore.model.light import driven_ion
 from coolcore.setups.schema import Setup
 
 _MOST_NODES = 1000
 _GUESSES = 512
 _COLD_DESCENTS = 12
 _WARM_DESCENTS = 3
+_LARGE = 500
+"""With more unknowns than this a spectrum takes a good part of a second, and the search is narrower."""
 
 
 class Problem:
@@ -35,13 +40,23 @@ class Problem:
         self._dense = len(self._nodes) > _MOST_NODES
         if self._dense:  # far more points than features: solve at some, and interpolate
             self._nodes = self._nodes[np.linspace(0, len(self._nodes) - 1, _MOST_NODES).round().astype(int)]
+        # Off the start, which could be a special point at which some couplings vanish.
+        self.hold_unknowns(np.array([each.start + 0.1 * each.size * each.path.endswith("_deg") for each in varied]))
+
+    def hold_unknowns(self, values: Floats) -> None:
+        """Choose the model's unknowns for these values. They then stay, so that χ² is smooth."""
+        setup = applied(self.setup, self.beam, self.paths, values)
+        self._unknowns = scan_unknowns(setup, self.beam, self._nodes).unknowns
+        has_micromotion = setup.crystal and (setup.crystal.micromotion_nm or set(self.paths) & set(MICROMOTION))
+        self.is_quick = bool(frame_of(driven_ion(setup))) and not has_micromotion
+        self.is_large = len(self._unknowns) > _LARGE
 
     def spectrum(self, values: Floats, *, warm: bool = True, check: bool = False) -> tuple[Floats, tuple[str, ...]]:
         named = dict(zip(self.paths, values, strict=True))
         temperature = named.get(TEMPERATURE, self.temperature_mk) if warm else 0.0
         setup = applied(self.setup, self.beam, self.paths, values)
         curve, warnings = excited_population(
-            setup, self.beam, self._nodes + named.get(OFFSET, 0.0), temperature, check=check
+            setup, self.beam, self._nodes + named.get(OFFSET, 0.0), temperature, held=None if check else self._unknowns
         )
         return CubicSpline(self._nodes, curve)(self.detuning) if self._dense else curve[self._node_of], warnings
 
@@ -56,7 +71,7 @@ class Problem:
     def residuals(self, values: Floats, warm: bool = True) -> Floats:
         try:
             population, _ = self.spectrum(values, warm=warm)
-        except InputError:  # for instance a zigzag chain: as bad as no spectrum at all
+        except InputError:  # for instance an unstable trap: as bad as no spectrum at all
             population = np.zeros(len(self.counts))
         scale, background = self.linear(population)
         return (self.counts - scale * population - background) / self.sigma
@@ -78,7 +93,7 @@ class Problem:
         if not free.any():
             return float(np.sum(self.residuals(start, warm) ** 2)), start
         bounds = (1 + (low - start[free]) / size, 1 + (high - start[free]) / size)
-        tolerance, most = (1e-9, 60) if warm else (1e-4, 25)
+        tolerance, most = (1e-9 if self.is_quick else 1e-5, 60) if warm else (1e-4, 25)
         found = least_squares(residuals, np.ones(len(size)), bounds=bounds, ftol=tolerance, max_nfev=most)
         return 2 * found.cost, values_at(found.x)
 
@@ -89,12 +104,14 @@ def best_values(problem: Problem, progress: Progress) -> Floats:
         return start
     guesses: list[Floats] = []
     costs = []
-    for position in 2 * qmc.Sobol(len(start), seed=0).random(_GUESSES) - 1:
-        progress(Step(0.2 * len(guesses) / _GUESSES, "Searching for the dips"))
+    share = 1 if problem.is_quick else 16 if problem.is_large else 4 if len(start) < 5 else 2
+    count, descents = _GUESSES // share, max(_COLD_DESCENTS // share, 2 if problem.is_large else 5)
+    for position in 2 * qmc.Sobol(len(start), seed=0).random(count) - 1:
+        progress(Step(0.2 * len(guesses) / count, "Searching for the dips"))
         pairs = zip(problem.varied, position, strict=True)
         guesses.append(np.array([p.start if p.is_motional else p.guess(at) for p, at in pairs]))
         costs.append(np.sum(problem.residuals(guesses[-1], warm=False) ** 2))
-    starts = [start, *(guesses[index] for index in np.argsort(costs)[: _COLD_DESCENTS - 1])]
+    starts = [start, *(guesses[index] for index in np.argsort(costs)[: descents - 1])]
     cold = [
         problem.descend(values, False, progress, Step(0.2 + 0.4 * index / len(starts), "Fitting the spectrum at rest"))
         for index, values in enumerate(starts)
@@ -105,8 +122,9 @@ def best_values(problem: Problem, progress: Progress) -> Floats:
     for cost, values in cold:
         if cost <= 4 * cold[0][0] and all(np.abs((values - other) / sizes).max() > 0.2 for other in distinct):
             distinct.append(values)
+    problem.hold_unknowns(distinct[0])
     warm = [
         problem.descend(values, True, progress, Step(0.6 + 0.1 * index, "Fitting the warm spectrum"))
-        for index, values in enumerate(distinct[:_WARM_DESCENTS])
+        for index, values in enumerate(distinct[: _WARM_DESCENTS if problem.is_quick else 1])
     ]
     return min(warm, key=lambda found: found[0])[1]

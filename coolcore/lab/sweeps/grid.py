@@ -15,7 +15,7 @@ from coolcore.base.progress import Progress, silent
 from coolcore.lab.headline import Conditions, Headline, checked_figures
 from coolcore.lab.tuning.space import check_paths
 from coolcore.model.motion import selected_mode
-from coolcore.setups.paths import with_values
+from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 
 
@@ -39,7 +39,7 @@ class Question:
     def answer(self, values: Mapping[str, float], max_minutes: float, progress: Progress = silent) -> Answer:
         """Every point takes the same seed, so that a map is smoother than its errors and agrees with ``multimode``."""
         try:
-            setup = with_values(self.setup, values)
+            setup = with_tuned(self.setup, values)
             headline = Headline(setup, self.conditions, threads=1, max_minutes=max_minutes, progress=progress)
         except InputError as error:
             return Answer((math.nan,) * len(self.figures), str(error))

@@ -25,7 +25,7 @@ from coolcore.lab.sweeps.store import Store, checked_path
 from coolcore.lab.sweeps.workers import Workers, on_cluster, on_threads
 from coolcore.lab.tuning.watch import INTERVAL_S, unheard, watched
 from coolcore.model.motion import all_modes
-from coolcore.setups.paths import with_values
+from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 
 DEFAULT_FIGURES = ("recool_time_ms", "capture_range", "steady_state_n")
@@ -40,7 +40,7 @@ def _point_seconds(grid: Grid) -> float:
     question, sampling = grid.question, []
     for point in grid.coarse_to_fine()[:9] if any(FIGURES[name].sampled for name in question.figures) else ():
         with contextlib.suppress(InputError):
-            setup = with_values(question.setup, grid.values(point))
+            setup = with_tuned(question.setup, grid.values(point))
             motion = all_modes(setup)
             means = thermal_occupancies(motion, question.conditions.temperature_mk)
             sampling.append(Sampler(at_rest(setup), motion, means).seconds(_USUAL_SAMPLES))

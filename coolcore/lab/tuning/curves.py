@@ -15,19 +15,19 @@ from coolcore.model.motion import Motion, selected_mode
 from coolcore.setups.schema import Setup
 
 _LOG_STEP = 0.4
-_SWING_STEP = 1.0
-_FIRST_SWING = 12.0
+_INDEX_STEP = 1.0
+_FIRST_INDEX = 12.0
 
 
 def rough_table(setup: Setup, low: float, high: float, to_zero: bool) -> RateTable:
     """W(n) at a few nodes, for a fifth of the time of the checked table. It can miss a narrow heating window."""
     mode = SingleMode(at_rest(setup), selected_mode(setup))
     dense = np.geomspace(low or min(0.1, high / 10), high, 200)
-    along = np.log(dense) / _LOG_STEP + mode.swing * np.sqrt(dense) / _SWING_STEP
+    along = np.log(dense) / _LOG_STEP + mode.index_per_root_n * np.sqrt(dense) / _INDEX_STEP
     n = np.interp(np.linspace(along[0], along[-1], 3 + math.ceil(along[-1] - along[0])), along, dense)
     n = n if low else np.append(0.0, n)
-    # Each piece reaches twice the swing of the one before, and costs more than all of those together.
-    pieces = np.ceil(np.log2(np.maximum(mode.swing * np.sqrt(n) / _FIRST_SWING, 1))) * to_zero
+    # Each piece reaches twice the modulation index of the one before, and costs more than all of those together.
+    pieces = np.ceil(np.log2(np.maximum(mode.index_per_root_n * np.sqrt(n) / _FIRST_INDEX, 1))) * to_zero
     rate = np.zeros(0)
     for piece in np.unique(pieces):
         rate = np.append(rate, mode.rate_per_ms(n[pieces == piece]))
@@ -51,7 +51,7 @@ def trusted_floor(setup: Setup, motion: Motion, low: LambDicke, index: int = 0) 
     rate = float(low.rate_per_ms[index])
     floor = max(float(low.heating_per_ms[index]) / rate, 1e-15)
     mode = SingleMode(at_rest(setup), motion.only(index))
-    there = float(mode.rate_per_ms(np.array([min(floor, (20 / max(mode.swing, 0.02)) ** 2)]))[0])
+    there = float(mode.rate_per_ms(np.array([min(floor, (20 / max(mode.index_per_root_n, 0.02)) ** 2)]))[0])
     return floor * 0.8 / min(max(there / rate, 1e-3), 0.8)
 
 

@@ -13,7 +13,7 @@ from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke
 from coolcore.cooling.multimode import ratio_estimate, thermal_occupancies
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.sampling import Sampler, generator
-from coolcore.cooling.single_mode import swing_per_root_n
+from coolcore.cooling.single_mode import index_per_root_n
 from coolcore.cooling.survey import RateTable, Segments
 from coolcore.lab.headline import Conditions, rate_table
 from coolcore.lab.tuning.curves import Speed, heats, rate_limit, rough_table, trusted_floor
@@ -33,7 +33,7 @@ OBJECTIVES = {
 _DRAWS = 12
 _LONGEST_RUN = 2_000_000
 """Time steps of a trajectory. More are needed only where the ion is all but dark."""
-_ROUGH_SWING = 48.0
+_ROUGH_INDEX = 48.0
 """How far the first part of a search looks for the capture range."""
 
 
@@ -106,7 +106,7 @@ class Goal:
     def _capture_cost(self, setup: Setup, exact: bool) -> float:
         reach = Segments(setup).search_limit
         if not exact:
-            reach = min(reach, (_ROUGH_SWING / swing_per_root_n(at_rest(setup), selected_mode(setup))[0]) ** 2)
+            reach = min(reach, (_ROUGH_INDEX / index_per_root_n(at_rest(setup), selected_mode(setup))[0]) ** 2)
         table = self._table(setup, 0.0, reach, True, exact)
         zero = table.first_zero()
         if zero is not None and zero < reach:

@@ -13,7 +13,7 @@ from coolcore.lab.headline import FIGURES, Headline
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
 from coolcore.lab.tuning.objectives import OBJECTIVES, Goal
 from coolcore.model.motion import all_modes, selected_mode
-from coolcore.setups.paths import get_number, with_values
+from coolcore.setups.paths import get_number, with_tuned
 from coolcore.setups.schema import Setup
 
 Figures = dict[str, float | None]
@@ -59,7 +59,7 @@ class Reporter:
         values, floors = [], []
         for moved in (value - step, value + step):
             try:
-                drifted = with_values(setup, {path: moved})
+                drifted = with_tuned(setup, {path: moved})
             except InputError:  # nothing drifts to a negative intensity
                 continue
             try:

@@ -1,6 +1,6 @@
 """Where to look. Cooling is good along resonances, which are thin flat sheets in the space of settings.
 
-The mismatch of two states in the rotating frame is linear in the detunings and the field. So points
+A tone's detuning from a line, or two tones' from a dark resonance, is linear in the detunings and the field. So points
 can be put on a resonance directly, and a local search can take short steps across it and long ones along it.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.cooling.resonances import lambdas
 from coolcore.lab.tuning.space import Space
-from coolcore.model.internal import internal_model
+from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode
 
 _MOST_RIDGES = 16
@@ -51,26 +51,26 @@ def find_ridges(space: Space) -> list[Ridge]:
     # Off the centre, which could be a special angle at which some couplings vanish.
     middle = np.full(len(space.paths), 0.4871)
     setup = space.setup(middle)
-    model, mode_mhz = internal_model(setup), float(selected_mode(space.base).omega[0]) / math.tau
-    slopes = np.zeros((len(middle), len(model.energies)))
+    ion, mode_mhz = driven_ion(setup), float(selected_mode(space.base).omega[0]) / math.tau
+    detunings = ion.line_detunings / math.tau
+    slopes = np.zeros((*detunings.shape, len(middle)))
     for index, path in enumerate(space.paths):
-        if path.endswith((".detuning_mhz", "field.gauss")):
-            moved = internal_model(space.setup(middle + 0.25 * np.eye(len(middle))[index]))
-            slopes[index] = (moved.energies - model.energies) / 0.25
-    linewidth_mhz = sum(model.decay_rates.values()) / math.tau
-    pairs = [(*pair.lower, mode_mhz) for pair in lambdas(setup)]
-    pairs += [(g, e, linewidth_mhz + mode_mhz) for e, g in np.argwhere(model.couplings.any(axis=0))]
+        if path.endswith((".detuning_mhz", ".offset_mhz", "field.gauss")):
+            moved = driven_ion(space.setup(middle + 0.25 * np.eye(len(middle))[index]))
+            slopes[..., index] = (moved.line_detunings / math.tau - detunings) / 0.25
+    pairs = sorted(lambdas(setup), key=lambda pair: pair.weak)
+    found = [(np.subtract(*slopes[pair.tones, pair.upper, pair.lower]), pair.mismatch_mhz, mode_mhz) for pair in pairs]
+    lines = sorted(np.argwhere(ion.couplings).tolist(), key=lambda line: line[1:])
+    found += [(slopes[t, e, g], detunings[t, e, g], ion.widths[e] / math.tau + mode_mhz) for t, e, g in lines]
     ridges: list[Ridge] = []
-    for one, other, width_mhz in pairs:
-        slope = (slopes[:, one] - slopes[:, other]) / math.tau
-        if (size := float(np.linalg.norm(slope))) < 8 * width_mhz:
+    for slope, mismatch, width_mhz in found:
+        if (size := float(np.linalg.norm(slope))) < 8 * width_mhz or len(ridges) == _MOST_RIDGES:
             continue
-        mismatch = (model.energies[one] - model.energies[other]) / math.tau
         ridge = Ridge(slope / size, float(slope @ middle - mismatch) / size, width_mhz / size)
         crosses = ridge.distance(ridge.project(middle, 0.0)) < _NEAR
         if crosses and not any(_alike(ridge, known) for known in ridges):
             ridges.append(ridge)
-    return ridges[:_MOST_RIDGES]
+    return ridges
 
 
 def _alike(ridge: Ridge, known: Ridge) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted
-from coolcore.setups.paths import get_number, with_values
-from coolcore.setups.schema import MAX_MHZ, Setup
+from coolcore.setups.paths import get_number, with_tuned
+from coolcore.setups.schema import MAX_MHZ, STRENGTH_KEYS, Setup
 
 Bounds = Mapping[str, tuple[float, float]]
 MAX_PATHS = 16
-_STRENGTHS = (".intensity_mw_mm2", ".rabi_mhz")
+_STRENGTHS = tuple(f".{key}" for key in STRENGTH_KEYS)
 _SNAP = 1e-7
 
 
@@ -25,9 +25,9 @@ def _outward(low: float, high: float, size: float) -> tuple[float, float]:
 
 def default_bounds(setup: Setup) -> dict[str, tuple[float, float]]:
     """Every beam's detuning within a linewidth or a quarter of itself, and its intensity within a factor of four."""
-    linewidth = sum(map(setup.atom.decay_of, setup.atom.scheme.transitions))
     bounds = {}
     for beam in setup.beams:
+        linewidth = setup.atom.linewidth_mhz(beam.transition) or setup.atom.linewidth_mhz()
         reach = max(linewidth, abs(beam.detuning_mhz) / 4)
         bounds[f"{beam.name}.detuning_mhz"] = _outward(beam.detuning_mhz - reach, beam.detuning_mhz + reach, reach)
         now = getattr(beam, beam.strength_key)
@@ -45,7 +45,7 @@ def check_paths(setup: Setup, paths: Iterable[str]) -> None:
     for path in paths:
         get_number(setup, path)
     for beam in setup.beams:
-        if all(beam.name + key in paths for key in _STRENGTHS):
+        if sum(beam.name + key in paths for key in _STRENGTHS) > 1:
             raise InputError(f"Vary either the intensity or the Rabi frequency of beam '{beam.name}', not both.")
 
 
@@ -58,7 +58,7 @@ def _checked_range(setup: Setup, path: str, ends: tuple[float, float]) -> tuple[
     if low >= high:
         raise InputError(f"The lower bound of {path} must be below the upper one, but they are {low:g} and {high:g}.")
     for end in (low, high):
-        with_values(setup, {path: end})
+        with_tuned(setup, {path: end})
     return low, high
 
 
@@ -97,7 +97,7 @@ class Space:
         return dict(zip(self.paths, values.tolist(), strict=True))
 
     def setup(self, point: Floats) -> Setup:
-        return with_values(self.base, self.values(point))
+        return with_tuned(self.base, self.values(point))
 
     def describe(self, point: Floats) -> str:
         return ", ".join(f"{path} = {value:.5g}" for path, value in self.values(point).items())

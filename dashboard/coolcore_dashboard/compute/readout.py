@@ -123,7 +123,7 @@ class Readout:
     def spectrum(self) -> Spectrum:
         setup, beam, temperature = self.setup, self.inputs.beam, self.inputs.temperature_mk
         name, detunings = setup.beams[beam].name, default_detunings(setup, beam).round(9)
-        work = len(at_rest(setup).steady.state) ** 3 * len(all_modes(setup).names)
+        work = at_rest(setup).generator.size ** 3 * len(all_modes(setup).names)
         if self.rough and temperature and work > _HEAVY_WARM_SPECTRUM:
             detunings, self.complete = detunings[::5], False
         # The curve does not depend on where the scanned beam sits, so a drag of that finds it cached.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from coolcore.base.errors import checked_number
-from coolcore.model.internal import internal_model
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
@@ -54,7 +53,6 @@ class Inputs:
 
 def check_solvable(setup: Setup) -> Setup:
     """Refuse a setup that is well formed but has no answer, such as a zigzag chain."""
-    internal_model(setup)
     all_modes(setup)
     selected_mode(setup)
     return setup

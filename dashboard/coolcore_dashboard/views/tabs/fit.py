@@ -9,7 +9,7 @@ import param
 
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
-from coolcore.cooling.spectrum import excited_population
+from coolcore.cooling.line_shape import excited_population
 from coolcore.lab.fitting.decay_fit import fit_cooling
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths, has_motion
 from coolcore.lab.fitting.prediction import Prediction, predict
@@ -254,7 +254,7 @@ class FitTab(Tab):
                 MAX_MHZ,
             )
             readout.complete &= not readout.rough
-            population = excited_population(readout.setup, readout.inputs.beam, x, temperature, check=False)[0]
+            population = excited_population(readout.setup, readout.inputs.beam, x, temperature)[0]
             scale = scan.counts.mean() / max(np.interp(scan.detuning_mhz, x, population).mean(), 1e-300)
             frame = plots.scan_frame(scan, fit=outcome.fit if outcome else None, sliders=(x, scale * population))
         if outcome and (made := outcome.prediction):

@@ -1,0 +1,126 @@
+"""The unknowns for a setup: all of a static frame where there is one, and otherwise those that matter.
+
+Growing a set takes several rounds, and checking one takes a single round. So the set is grown for the setup
+rounded to a coarse grid, which neighbouring slider values share, and is then checked at the setup itself.
+No result depends on what was asked before.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from coolcore.base.arrays import Floats
+from coolcore.base.cache import cached
+from coolcore.model.generator import MAX_DENSE
+from coolcore.model.light import DrivenIon, driven_ion_of
+from coolcore.model.motion import all_modes, wavevectors
+from coolcore.model.truncation import TOLERANCE, Beams, Probes, first_set, truncated
+from coolcore.model.unknowns import Unknowns, static_frame, terms_of
+from coolcore.setups.atom import Atom
+from coolcore.setups.schema import Beam, MagneticField, Setup
+
+SLACK = 2.0
+"""A set that was grown for the rounded setup may miss the tolerance by this factor at the setup itself."""
+
+
+def on_log_grid(value: float, steps_per_octave: float) -> float:
+    if not value:
+        return 0.0
+    return math.copysign(2 ** (round(steps_per_octave * math.log2(abs(value))) / steps_per_octave), value)
+
+
+def coarse(values: Floats) -> Beams:
+    return tuple(on_log_grid(value, 8) for value in values.tolist())
+
+
+@dataclass(frozen=True)
+class Light:
+    """All of a setup that the ion's internal dynamics depend on."""
+
+    atom: Atom
+    field: MagneticField | None
+    beams: tuple[Beam, ...]
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Light":
+        return cls(setup.atom, setup.field, setup.beams)
+
+    @property
+    def ion(self) -> DrivenIon:
+        return driven_ion_of(self.atom, self.field, self.beams)
+
+    def rounded(self) -> "Light":
+        """Frequencies to Γ/16, strengths and linewidths to a sixth of themselves, and angles to a degree."""
+        grid = self.atom.linewidth_mhz() / 16
+
+        def beam_rounded(beam: Beam) -> Beam:
+            update: dict[str, object] = {
+                "detuning_mhz": grid * round(beam.detuning_mhz / grid),
+                "polarization_deg": float(round(beam.polarization_deg)),
+                "ellipticity_deg": float(round(beam.ellipticity_deg)),
+                **{key: on_log_grid(getattr(beam, key), 4) for key in (beam.strength_key, "linewidth_khz")},
+            }
+            if beam.sidebands:
+                update["sidebands"] = tuple(
+                    tone.model_copy(
+                        update={"offset_mhz": grid * round(tone.offset_mhz / grid), "ratio": on_log_grid(tone.ratio, 4)}
+                    )
+                    for tone in beam.sidebands
+                )
+            return beam.model_copy(update=update)
+
+        field = self.field
+        if field and field.gauss:
+            field = field.model_copy(update={"gauss": on_log_grid(field.gauss, max(8, round(field.gauss / grid)))})
+        return Light(self.atom, field, tuple(map(beam_rounded, self.beams)))
+
+
+def frame_of(ion: DrivenIon) -> tuple[Unknowns, bool] | None:
+    """The unknowns of a small static frame, and whether they leave nothing out."""
+    return static_frame(terms_of(ion), int(ion.levels.ground.sum()), len(ion.detunings), MAX_DENSE)
+
+
+def least_set(ion: DrivenIon) -> Unknowns:
+    return frame[0] if (frame := frame_of(ion)) else first_set(ion)
+
+
+def doppler_probes(shift: Floats, lowest: float) -> tuple[tuple[Beams, Beams], ...]:
+    """Ranges of Doppler shifts that cover an oscillation of amplitude ``shift`` [beam], down to ``lowest``."""
+    count = math.ceil(math.log(max(np.abs(shift).max() / lowest, 1.01), 4))
+    shares = np.outer(0.7 / 4.0 ** np.arange(min(count, 3)), [1, -1]).ravel()
+    return tuple((tuple((share * shift).tolist()), tuple((0.5 * share * shift).tolist())) for share in shares)
+
+
+def micromotion_probes(setup: Setup) -> tuple[tuple[Beams, Beams], ...]:
+    """For the ion with the most micromotion."""
+    if not (setup.crystal and setup.crystal.rf_mhz):
+        return ()
+    motion = all_modes(setup)
+    excess, rf = np.array(coarse(motion.excess[np.abs(motion.excess).max(axis=1).argmax()])), on_log_grid(motion.rf, 8)
+    return doppler_probes(rf * excess, rf) if excess.any() else ()
+
+
+def rest_probes(setup: Setup) -> Probes:
+    """Motion along each axis of the trap, and a mode given by hand, at a typical frequency."""
+    directions, frequencies = [], []
+    if setup.crystal:
+        directions += [coarse(k / np.abs(k).max()) for k in wavevectors(setup).T if k.any()]
+        frequencies += [value for _, value in setup.crystal.trap_mhz]
+    if setup.mode.eta and setup.mode.frequency_mhz and any(setup.mode.eta):
+        directions.append(coarse(np.array(setup.mode.eta) / np.abs(setup.mode.eta).max()))
+        frequencies.append(setup.mode.frequency_mhz)
+    omega = on_log_grid(math.tau * math.exp(np.mean(np.log(frequencies))), 2) if directions else 0.0
+    return Probes(tuple(dict.fromkeys(directions)), omega, micromotion_probes(setup))
+
+
+@cached
+def grown_at_rest(light: Light, probes: Probes) -> Unknowns:
+    return truncated(light.ion, least_set(light.ion), probes).unknowns
+
+
+def unknowns_at_rest(light: Light, probes: Probes) -> Unknowns:
+    ion = light.ion
+    frame = frame_of(ion)
+    start = frame[0] if frame else first_set(ion) | grown_at_rest(light.rounded(), probes)
+    return truncated(ion, start, probes, SLACK * TOLERANCE).unknowns

@@ -1,0 +1,75 @@
+"""An ion that goes dark, or nearly: where its population collects, and why."""
+
+import math
+
+import numpy as np
+
+from coolcore.base.arrays import Flags, Floats
+from coolcore.cooling.choice import Light
+from coolcore.model.generator import Generator
+from coolcore.model.levels import Levels
+from coolcore.setups.atom import fraction_text
+
+DARK_POPULATION = 1e-9
+_FAR_LINEWIDTHS = 20
+
+
+def is_dark(generator: Generator, state: Floats, *, exact: bool) -> bool:
+    """Whether no motion brings the ion back into the light. An EIT dark state is a coherence that motion turns.
+
+    A state that is not ``exact`` is blurred by the solver's way of picking one steady state among several.
+    """
+    coherence = float(np.abs(generator.turned(state)).max())
+    return coherence < 1e-11 if exact else coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION
+
+
+def _named(levels: Levels, chosen: Flags) -> str:
+    """Some states, with each whole F by one name."""
+    names = []
+    for state in (state for state, pick in zip(levels.states, chosen, strict=True) if pick):
+        whole = all(
+            pick
+            for other, pick in zip(levels.states, chosen, strict=True)
+            if (other.level, other.f) == (state.level, state.f)
+        )
+        names.append(f"{state.level} F={fraction_text(state.f)}" if whole and state.f is not None else state.label)
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: bool = True) -> str:
+    ion = generator.ion
+    lit = np.asarray(ion.couplings.any(axis=(1, 2)))
+    off = [f"'{beam.name}'" for index, beam in enumerate(light.beams) if not lit[ion.beam_of == index].any()]
+    driven = ion.couplings.any(axis=(0, 1)) | (ion.widths > 0)
+    unlit = ~driven & (generator.populations(state) > 1e-6)
+    collects = f"no beam drives {_named(ion.levels, unlit)}, where the population collects"
+    if off:
+        cause = f"beam {' and '.join(off)} is off" + f", and {collects}" * bool(unlit.any() and lit.any())
+    elif unlit.any():
+        cause = collects
+    elif light.field and light.field.gauss < 1e-2:
+        cause = "with no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
+    else:
+        cause = "the light is too weak or too far detuned, or leaves a dark state"
+    several = "" if unique else " Its steady state is not unique: it depends on where the ion started."
+    return f"The ion goes dark and is not cooled: {cause}.{several}"
+
+
+def repumper_warnings(generator: Generator, state: Floats) -> list[str]:
+    """Where most of the population waits in states that every tone misses, though one is near others of their level."""
+    ion = generator.ion
+    if ion.levels.states[0].f is None:
+        return []
+    nearest = np.where(ion.couplings != 0, np.abs(ion.line_detunings), np.inf).min(axis=(0, 1))
+    level = np.array([state.level for state in ion.levels.states])
+    best = np.array([nearest[level == name].min() for name in level])
+    missed = (nearest > _FAR_LINEWIDTHS * ion.linewidth) & (nearest > 5 * best) & np.isfinite(nearest)
+    populations = generator.populations(state)
+    if (share := populations[missed].sum()) < 0.6:
+        return []
+    missed &= populations > 1e-3 * share
+    return [
+        f"A repumper is missing: {min(share, 1):.0%} of the population collects in {_named(ion.levels, missed)}, "
+        f"and the nearest tone is {nearest[missed].min() / math.tau:.0f} MHz from a line out of it."
+    ]

@@ -1,0 +1,161 @@
+"""The periodic steady state of dx/dt = (L + Σ_l u_l(t) D_l) x for a large or sparse L, by shooting.
+
+The state at the start of a period is found by GMRES, so that one period of ``imex.py`` brings it back to itself.
+In an rf trap u(t) has two frequencies. The unknown is then that state at several phases of the rf, which one
+period of the mode shifts among each other. The cost grows only in step with the modulation index.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from coolcore.base.arrays import Complexes, Floats
+from coolcore.base.linalg import sparse_lu
+from coolcore.base.progress import checkpoint
+from coolcore.solvers.harmonics import Drive, fourier_cutoff
+from coolcore.solvers.imex import LANES, Equation, Stepper
+
+_RESIDUAL = 3e-5
+"""The error that GMRES may leave, as a share of the response."""
+_HALVING = 2e-3
+"""The change that halving the step may make. The finer result is then about fifteen times closer."""
+_RF_TAIL = 3e-2
+_MOST_ITERATIONS = 300
+_MOST_HALVINGS = 5
+
+
+class _Gmres:
+    """Solves B y = r for many amplitudes at once, with a linear read-out of y. It keeps its search space."""
+
+    def __init__(self, count: int, length: int) -> None:
+        self._images, self._steps = np.zeros((2, count, 0, length))
+        self._readings = np.zeros((count, 0))
+
+    def solve(
+        self, apply: Callable[[Floats], tuple[Floats, Floats]], residual: Floats, reading: Floats, size: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """y, ``reading`` plus the read-out of y, and the scale of its error: NaN where it did not converge.
+
+        ``size`` is that of the whole solution. Near a zero of the reading, a thousandth of the reading that a
+        solution of this size could give stands in for it.
+        """
+        newest, start = residual, residual
+        while True:
+            shares = (self._images @ start[:, :, None])[..., 0]
+            residual = start - (shares[:, None] @ self._images)[:, 0]
+            total = reading + (shares * self._readings).sum(axis=1)
+            gain = np.linalg.norm(self._readings, axis=1)
+            scale = np.maximum(np.abs(total), 1e-3 * gain * size)
+            done = np.linalg.norm(residual, axis=1) * gain <= _RESIDUAL * scale
+            if (done.all() and shares.shape[1] > 2) or shares.shape[1] >= _MOST_ITERATIONS or np.isnan(total).any():
+                return (shares[:, None] @ self._steps)[:, 0], total, np.where(done, scale, np.nan)
+            step = residual if newest is start else newest
+            newest, read = apply(step)
+            before = np.linalg.norm(newest, axis=1)
+            for _ in range(2):
+                overlaps = (self._images @ newest[:, :, None]).transpose(0, 2, 1)
+                newest, step = newest - (overlaps @ self._images)[:, 0], step - (overlaps @ self._steps)[:, 0]
+                read = read - (overlaps[:, 0] * self._readings).sum(axis=1)
+            norm = np.linalg.norm(newest, axis=1)
+            norm = np.where(norm > 1e-10 * before, norm, np.inf)[:, None]
+            newest = newest / norm
+            self._images = np.concatenate([self._images, newest[:, None]], axis=1)
+            self._steps = np.concatenate([self._steps, (step / norm)[:, None]], axis=1)
+            self._readings = np.hstack([self._readings, read[:, None] / norm])
+
+
+class Shooting:
+    """One mode driving one ion. ``at_rest`` gives the state at amplitude zero, at any phases of the rf."""
+
+    def __init__(self, equation: Equation, drive: Drive, at_rest: Callable[[Floats], Floats]) -> None:
+        self._equation, self._drive, self._at_rest = equation, drive, at_rest
+        self._period, self._steppers = math.tau / drive.omega, dict[int, Stepper]()
+        # 1 / (1 − e^{LT}) ≈ 1 − 1/LT undoes slow optical pumping, which would otherwise take most iterations.
+        size = len(equation.partner)
+        self._slow = sparse_lu(1e-7 * sparse.eye_array(size) - self._period * equation.liouvillian)
+        self._eta = np.vstack([drive.eta, drive.excess])
+        self._omega = np.append(drive.omega + drive.orders * drive.rf, drive.rf)
+        self._reach = np.abs(self._eta @ equation.photons).max(axis=1)
+
+    def _rf_index(self, s: float) -> float:
+        return float(self._reach[-1] + 2 * s / self._drive.omega * self._reach[:-1] @ (self._drive.orders != 0))
+
+    def _step_count(self, s: float) -> int:
+        """A first guess, from the largest Doppler shift and the highest frequency in it."""
+        drive = self._drive
+        shift = 2 * s / drive.omega * self._reach[:-1] @ np.abs(self._omega[:-1]) + self._reach[-1] * drive.rf
+        count = self._period * (0.4 * shift + 2.5 * drive.omega + drive.rf)
+        return math.ceil(2 ** (math.ceil(2 * math.log2(count)) / 2))
+
+    def _one_period(self, x: Floats, s: Floats, steps: int) -> tuple[Floats, Floats]:
+        """x at [amplitude, rf phase, unknown] one period later, at the same phases, and the work done on the way."""
+        if steps not in self._steppers:
+            self._steppers[steps] = Stepper(self._equation, self._period / steps)
+        drive, (count, phases, size) = self._drive, x.shape
+        turns = np.exp(1j * math.tau / phases * np.outer(np.arange(phases), np.append(drive.orders, 1)))
+        speeds: Complexes = np.append(
+            np.outer(2 * s / drive.omega, self._omega[:-1]), np.full((count, 1), 1j * drive.rf), 1
+        )
+        amplitudes = (speeds[:, None] * turns).reshape(count * phases, -1)
+        checkpoint()
+        later, power, _ = self._steppers[steps].advance(
+            x.reshape(-1, size), self._eta, self._omega, amplitudes, np.full(steps, 1 / steps)
+        )
+        later, work = later.reshape(x.shape), power[:, :-1] @ (1 / self._omega[:-1])
+        if phases > 1:
+            back = np.exp(-1j * drive.rf * self._period * np.arange(phases // 2 + 1))
+            later = np.fft.irfft(np.fft.rfft(later, axis=1) * back[:, None], phases, axis=1)
+        return later, work.reshape(count, phases).mean(axis=1)
+
+    def _preconditioned(self, residual: Floats) -> Floats:
+        slow = self._slow.solve(residual.mean(axis=1).T).T
+        return (residual + slow[:, None]).reshape(len(residual), -1)
+
+    def _solve(self, s: Floats, phases: int) -> tuple[Floats, Floats]:
+        """The work per unit time, and the share of the state in the last rf harmonic."""
+        rest = self._at_rest(np.linspace(0, math.tau, phases, endpoint=False))[None]
+        x, steps = rest.repeat(len(s), axis=0), self._step_count(float(s.max()))
+        gmres, earlier, size = _Gmres(len(s), rest.size), np.full(len(s), np.inf), None
+
+        populations = self._equation.partner == np.arange(x.shape[2])
+
+        def apply(y: Floats) -> tuple[Floats, Floats]:
+            later, work = self._one_period(y.reshape(x.shape), s, steps)
+            # A period keeps the trace, so without the last term nothing would hold it.
+            trace = y.reshape(x.shape)[:, :, populations].sum(axis=2).mean(axis=1)
+            return self._preconditioned(y.reshape(x.shape) - later) + np.outer(trace, rest), work
+
+        for _ in range(_MOST_HALVINGS):
+            later, work = self._one_period(x, s, steps)
+            if self._reach[-1]:
+                # The steps' own error at rest would swamp a small amplitude's response, so it is taken off.
+                tiny = np.full(1, 1e-12 * s.min())
+                drift, offset = self._one_period(rest, tiny, steps)
+                later, work = later - (drift - rest), work - offset * s / tiny
+            residual = self._preconditioned(later - x)
+            size = np.linalg.norm(residual, axis=1) if size is None else size
+            change, work, scale = gmres.solve(apply, residual, work, size)
+            x += change.reshape(x.shape)
+            if (settled := np.abs(work - earlier) <= _HALVING * scale).all():
+                break
+            if np.isnan(scale).any():
+                x, gmres, size = rest.repeat(len(s), axis=0), _Gmres(len(s), rest.size), None
+            earlier, steps = work, 2 * steps
+        spectrum = np.linalg.norm(np.fft.rfft(x - rest, axis=1), axis=2)
+        tail = spectrum[:, -1] / (np.linalg.norm(spectrum, axis=1) + 1e-300) * (phases > 1)
+        return np.where(settled, work, np.nan), tail
+
+    def response(self, s: Floats) -> Floats:
+        """force · Re x_1 / s at each amplitude, as in ``periodic.py``. NaN where no affordable step passes."""
+        found, falling = np.zeros(len(s)), np.argsort(-s)
+        for batch in (falling[i : i + LANES] for i in range(0, len(s), LANES)):
+            order = max(fourier_cutoff(self._rf_index(float(s[batch[0]]))) - 1, 1) if self._drive.rf else 0
+            while True:
+                work, tail = self._solve(s[batch], 2 * order + 1)
+                if not tail.max() > _RF_TAIL:
+                    break
+                order += 1 + order // 3
+            found[batch] = work * self._drive.omega / (2 * s[batch] ** 2)
+        return found
