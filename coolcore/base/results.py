@@ -9,6 +9,8 @@ from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
+from coolcore.base.terminal import for_terminal
+
 _PRINTED_ROWS = 40
 _ABSENT = {"capture_range": "no zero found"}
 """Where a bare "none" would read as its opposite."""
@@ -44,6 +46,7 @@ def _cell(value: Any) -> str:
 
 
 def _aligned(rows: list[list[str]], justify: Any) -> str:
+    rows = [list(map(for_terminal, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(justify, row, widths)).rstrip() for row in rows)
 
@@ -90,9 +93,9 @@ class Result:
         return [list(columns), *rows] if columns else [], figures
 
     def to_text(self, *, most_rows: int | None = None) -> str:
-        """The result as aligned plain text, warnings included."""
+        """The result as aligned plain text, warnings included. Symbols that standard output lacks are spelled out."""
         table, figures = self._tables(most_rows)
-        notes = "\n".join(f"Warning: {warning}" for warning in self.warnings)
+        notes = "\n".join(f"Warning: {for_terminal(warning)}" for warning in self.warnings)
         return "\n\n".join(filter(None, [_aligned(table, str.rjust), _aligned(figures, str.ljust), notes]))
 
     def __repr__(self) -> str:

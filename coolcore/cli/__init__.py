@@ -14,6 +14,7 @@ import typer
 
 import coolcore
 from coolcore.base.errors import InputError
+from coolcore.base.terminal import SPELL_OUT, escaped
 from coolcore.cli import commands
 
 
@@ -52,9 +53,9 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows pipe may have no η
+            stream.reconfigure(errors=SPELL_OUT)  # a Windows pipe may have no η
     try:
         build_app()(arguments, prog_name="coolcore")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print("Error:", escaped(str(error), keep="\n"), file=sys.stderr)
         sys.exit(2)

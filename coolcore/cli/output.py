@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from coolcore.base.progress import Progress, Step
+from coolcore.base.terminal import escaped
 
 if TYPE_CHECKING:
     from coolcore.base.results import Result
@@ -29,7 +30,7 @@ def progress_bar() -> Iterator[Progress]:
         def line(step: Step) -> None:
             if (quarter := int(4 * step.fraction)) not in said:
                 said.add(quarter)
-                print(f"{step.fraction:4.0%} {step.message}", file=sys.stderr, flush=True)
+                print(f"{step.fraction:4.0%} {escaped(step.message)}", file=sys.stderr, flush=True)
 
         yield line
         return
@@ -39,4 +40,6 @@ def progress_bar() -> Iterator[Progress]:
 
     with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1.0)
-        yield lambda step: bar.update(task, completed=step.fraction, description=rich.markup.escape(step.message))
+        yield lambda step: bar.update(
+            task, completed=step.fraction, description=rich.markup.escape(escaped(step.message))
+        )

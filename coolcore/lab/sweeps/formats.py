@@ -20,6 +20,7 @@ import coolcore
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted
 from coolcore.base.tables import csv_text, safe_text
+from coolcore.base.terminal import escaped
 from coolcore.base.text import decode, read_bytes
 from coolcore.lab.sweeps.dataset import FORMAT, to_dataset
 from coolcore.lab.sweeps.grid import Answer, Answers, Grid
@@ -117,7 +118,8 @@ def _position(path: str, axis: Floats, order: Any, value: float) -> int:
 def _rows(text: str, header: list[str]) -> tuple[str, list[tuple[int, dict[str, str]]]]:
     """The separator, and each row under the header with the number of its line."""
     wanted = {safe_text(name).lstrip("'").strip().lower(): name for name in header}
-    lines = io.StringIO(text)
+    # Format 1 files may hold a name's control characters unescaped.
+    lines = io.StringIO(escaped(text, keep="\t\n"))
     for number, line in enumerate(lines, start=1):
         for separator in ",;\t|":
             cells = [cell.strip().lstrip("'").lower() for cell in next(csv.reader([line], delimiter=separator), [])]

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -27,6 +28,8 @@ from coolcore.lab.tuning.watch import INTERVAL_S, unheard, watched
 from coolcore.model.motion import all_modes
 from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
+
+log = logging.getLogger(__name__)
 
 DEFAULT_FIGURES = ("recool_time_ms", "capture_range", "steady_state_n")
 _AT_REST_S, _CURVE_S = 0.002, 0.008
@@ -54,6 +57,7 @@ class _Run:
         self._started, self._count = time.monotonic(), workers.count()
         self._points = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
         self._seconds = _point_seconds(answers.grid)
+        self._has_told = False
         self._running: dict[Future[list[Answer]], list[int]] = {}
         announce(len(self._points) * self._seconds / max(self._count, 1), max_minutes, progress)
 
@@ -65,10 +69,18 @@ class _Run:
         message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
         message = message if self._count else "Waiting for a worker to join the cluster"
         self._progress(Step(done / size, message, to_dataset(self._answers)))
+        # A cluster that grows on demand starts with no workers, so this is no error yet.
+        if not (self._count or self._has_told):
+            limit = duration_text(60 * self._max_minutes)
+            log.warning("The Dask scheduler has no workers. The sweep waits for one, up to its limit of %s.", limit)
+        self._has_told = not self._count
         if time.monotonic() - self._started >= 60 * self._max_minutes:
+            fix = (
+                "Raise max_minutes" if self._count else "The Dask scheduler has no workers. Start one with dask worker"
+            )
             raise InputError(
                 f"The sweep stopped at the limit of {duration_text(60 * self._max_minutes)}, with {done} of {size} "
-                "points done. Raise max_minutes or, if it is being saved, run it again to go on from there."
+                f"points done. {fix}. If the sweep is being saved, it goes on from there when it is run again."
             )
 
     def _hand_out(self, queue: Iterator[int]) -> None:

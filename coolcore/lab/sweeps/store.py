@@ -5,18 +5,24 @@ replaced by a whole new one, and at the end the journal is deleted.
 """
 
 import contextlib
+import itertools
 import json
+import logging
 import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from coolcore.base.errors import InputError, quoted
+from coolcore.base.terminal import escaped
 from coolcore.lab.sweeps import formats
 from coolcore.lab.sweeps.grid import Answer, Answers, Grid
 
 _FORMATS = {".nc": (formats.read_netcdf, formats.write_netcdf), ".csv": (formats.read_csv, formats.write_csv)}
 _SAVE_EVERY_S = 30.0
+_LAST_SAVE_PAUSES_S = (0.1, 0.4, 1.0)
+
+log = logging.getLogger(__name__)
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
@@ -30,6 +36,8 @@ class Store:
 
     def __init__(self, path: Path, grid: Grid) -> None:
         self._path, self._journal = path, path.with_name(f"{path.name}.journal")
+        self._replayed = 0
+        """How many bytes of the journal are whole answers of this sweep."""
         read, self._write = _FORMATS[path.suffix.lower()]
         self._axes = {path: axis.tolist() for path, axis in grid.axes.items()}
         with self._reporting("read"):
@@ -60,30 +68,42 @@ class Store:
         # The last line is torn if the sweep was killed while writing it. All before that counts.
         with contextlib.suppress(formats.Mismatch, ValueError, TypeError, IndexError):
             formats.check_definition(lines[0].decode(), grid)
-            for line in lines[2:] if json.loads(lines[1]) == self._axes else ():
+            end = len(lines[0]) + len(lines[1]) + 2
+            for line in lines[2:-1] if json.loads(lines[1]) == self._axes else ():
                 point, values, reason, warning = json.loads(line)
                 self.answers.add(point, Answer(values, reason, warning))
+                self._replayed = end = end + len(line) + 1
 
-    def _save(self) -> None:
+    def _save(self, path: Path) -> bool:
+        """False if a viewer holds the file. Windows refuses to replace it then."""
         self._due = time.monotonic() + _SAVE_EVERY_S
         if (count := int(self.answers.done.sum())) == self._saved:
-            return
-        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.part")
+            return True
+        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
             self._write(draft, self.answers)
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
-            draft.replace(self._path)
+            try:
+                draft.replace(path)
+            except PermissionError:
+                if not path.is_file():
+                    raise
+                return False
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()
         self._saved = count
+        return True
 
     def open(self) -> None:
         with self._reporting("write"):
-            self._save()
-            if not self.answers.done.all():
-                self._append(formats.definition(self.answers.grid) + "\n" + json.dumps(self._axes), "w")
+            head = formats.definition(self.answers.grid) + "\n" + json.dumps(self._axes)
+            if not self._save(self._path) and self._replayed:
+                # The journal has answers that the file lacks. Only a torn last line is dropped.
+                os.truncate(self._journal, self._replayed)
+            elif not self.answers.done.all():
+                self._append(head, "w")
 
     def _append(self, line: str, mode: str = "a") -> None:
         with self._journal.open(mode, encoding="ascii", newline="\n") as file:
@@ -94,11 +114,20 @@ class Store:
         with self._reporting("write"):
             self._append(json.dumps([point, answer.values, answer.reason, answer.warning]))
         if time.monotonic() > self._due:
-            # Windows refuses while a viewer has the file open. The journal has it all, so that can wait.
-            with contextlib.suppress(OSError):
-                self._save()
+            with contextlib.suppress(OSError):  # the journal has it all, so this can wait
+                self._save(self._path)
 
     def close(self) -> None:
         with self._reporting("write"):
-            self._save()
-            self._journal.unlink(missing_ok=True)
+            for pause in (0, *_LAST_SAVE_PAUSES_S):  # a virus scanner lets go in a moment
+                time.sleep(pause)
+                if self._save(self._path):
+                    self._journal.unlink(missing_ok=True)
+                    return
+            copies = (self._path.with_stem(f"{self._path.stem} ({number})") for number in itertools.count(2))
+            self._save(copy := next(path for path in copies if not path.exists()))
+        log.warning(
+            "'%s' is open in another program, so the sweep is saved as '%s'. "
+            "To update the first, close it and run the sweep again: nothing is computed twice.",
+            *(escaped(str(path)) for path in (self._path, copy)),
+        )
