@@ -77,6 +77,15 @@ def test_shots_of_a_stopped_scan(empty, points, passes):
     check(read_scan(saved(np.savez, f_mhz=X, counts=counts)), counts[:points, :passes].mean(axis=1), "shots are zeros")
 
 
+def test_points_with_different_numbers_of_shots():
+    def fill(file):
+        file["f_mhz"], counts = X, file.create_dataset("counts", X.shape, h5py.vlen_dtype("i4"))
+        for index, row in enumerate(shots(30)):
+            counts[index] = row[: 30 - index % 3]
+
+    check(scan_of(fill), [row[: 30 - index % 3].mean() for index, row in enumerate(shots(30))], "single shots")
+
+
 def test_an_array_over_two_axes_is_not_taken_for_shots():
     data = saved(np.savez, f_mhz=X, power=[1, 2, 3], counts=np.outer(Y, [1, 1.01, 1.02]))
     with pytest.raises(InputError, match=r"two axes.*'counts at power = 2'"):
@@ -90,6 +99,8 @@ def test_an_array_over_two_axes_is_not_taken_for_shots():
         ({"counts": Y[:12], "power": POWER}, Y[:12], "'counts' has 12 values.*cut short"),
         ({"counts": shots(30)[:12], "power": POWER}, shots(30)[:12].mean(axis=1), "cut short"),
         ({"counts": shots(30), "power": POWER}, shots(30).mean(axis=1), "mean of 30"),
+        ({"f_mhz": np.tile(X, (30, 1)).T, "counts": shots(30)}, shots(30).mean(axis=1), "mean of 30"),
+        ({"counts": np.outer(Y, np.linspace(0.5, 1.5, 8)), "power": POWER}, Y, "mean of 8"),
         ({"counts": Y, "counts_raw": shots(30)}, Y, "and not 'counts_raw'"),
         ({"pmt": Y, "counts_histogram": np.arange(9), "dark_counts": [1, 2]}, Y, ""),
         ({"bright": Y[:12], "power": POWER}, POWER, "'power' is taken for the counts, and not 'bright'"),

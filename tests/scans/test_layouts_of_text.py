@@ -60,6 +60,8 @@ LAYOUTS = {
     "stopped": (HEAD + rows() + "400,0\n500,0\n", "2 zeros"),
     "stopped, with x empty too": (HEAD + rows() + "0,0\n" * 5, "5 zeros"),
     "shots in columns": ("f (kHz),shot 1,shot 2,shot 3\n" + rows("{x},{y},{y},{y}"), "mean of 3"),
+    "shots under one name": (HEAD + rows("{x},{y},{y},{y},{y}"), "mean of 4"),
+    "a mistyped run number": ("run," + HEAD + rows("{e}{i},{x},{y}", "no. "), ""),
     "numbered shots": ("f (kHz),0,1,2,3\n" + rows("{x},{y},{y},{y},{y}"), "mean of 4"),
 }
 
@@ -107,6 +109,15 @@ def test_choosing_and_joining_blocks():
 
 def test_one_empty_line_between_passes_keeps_them_together():
     assert len(read_scan((HEAD + rows() + "\n" + rows()).encode()).counts) == 16
+
+
+def test_repeats_of_each_point_between_empty_lines_are_one_table():
+    assert len(read_scan((HEAD + rows("{x},{y}\n" * 4 + "\n")).encode()).counts) == 32
+
+
+def test_a_column_of_lists_is_not_replaced_by_another():
+    with pytest.raises(InputError, match=r"In column 'counts', '\[1, 2\]' in line 2 is not a number"):
+        read_scan(("f (kHz),counts,power\n" + rows('{x},"[1, 2]",1.{i}')).encode())
 
 
 def test_sheets_are_blocks():

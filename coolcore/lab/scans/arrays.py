@@ -107,11 +107,11 @@ def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
         return max((1 + labels.stepped_rank(vector.label) for vector in vectors if vector.sides == [side]), default=0)
 
     short, long = sorted(array.sides)
+    is_result = labels.measured_rank(array.label) > 1 and not labels.is_picture(array.label)
     # A table of two or three columns is not turned by a list of as many settings.
-    turned = match(short) > max(match(long), short <= MAX_ARRAY_COLUMNS) and short > 4
+    turned = match(short) > max(match(long), short <= MAX_ARRAY_COLUMNS) and (short > 4 or is_result)
     points, width = (short, long) if turned else (long, short)
     planned = max((vector.sides[0] for vector in vectors if labels.stepped_rank(vector.label)), default=0)
-    is_result = labels.measured_rank(array.label) > 1 and not labels.is_picture(array.label)
     if is_result and not match(points) and array.sides[0] < planned and array.sides[1] > 4:  # cut short
         return replace(array, shape=tuple(array.sides)).by_point()
     if not match(points) and short == long:
@@ -132,7 +132,7 @@ def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
         is_turned = values.mean(axis=0).var() > values.mean(axis=1).var() if short == long else len(values) != points
     values = values.T if is_turned else values
     for axis in vectors if match(points) and short != long and width <= MAX_COLUMNS else ():
-        if axis.sides == [width] and not labels.is_index(axis.label) and not labels.is_clock(axis.label):
+        if axis.sides == [width] and not labels.counts_repeats(axis.label) and not labels.is_clock(axis.label):
             settings = axis.numbers(axis.load().ravel())
             if _is_monotonic(settings):
                 names = (f" at {axis.label} = {setting:g}" for setting in settings)
@@ -141,7 +141,17 @@ def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
                 ]
     if is_wide or short == long:
         return combined(values, array.column(np.empty(0)))
-    return [array.column(row, f" {number}") for number, row in enumerate(values.T, 1)]
+    columns = [array.column(row, f" {number}") for number, row in enumerate(values.T, 1)]
+    if is_result and match(points) and width > 4:
+        return [*(replace(column, role="shot") for column in columns), *combined(values, array.column(np.empty(0)))]
+    return columns
+
+
+def _without_repeats(array: Array) -> Array:
+    """An axis that was saved for each shot, or as a mesh, as the list of its values."""
+    values = array.load().squeeze()
+    lists = [table[:, 0] for table in (values, values.T) if (table == table[:, :1]).all()]
+    return replace(array, shape=lists[0].shape, load=lambda: lists[0]) if len(lists) == 1 else array
 
 
 def in_order(columns: list[Column]) -> list[Column]:
@@ -151,6 +161,9 @@ def in_order(columns: list[Column]) -> list[Column]:
 
 def columns_of(arrays: Sequence[Array]) -> list[Column]:
     """The columns of arrays whose layout nothing describes. Single values are settings, and are passed over."""
+    flat = [array for array in arrays if len(array.sides) == 2 and not array.unusable()]
+    meshes = [array.shape for array in flat if labels.stepped_rank(array.label)]
+    arrays = [_without_repeats(array) if array in flat and array.shape in meshes else array for array in arrays]
     vectors = [a for a in arrays if len(a.sides) == 1 and a.dtype.kind in "iuf" and not a.unusable()]
     columns: list[Column] = []
     for array in (array for array in arrays if array.sides or array.fault):

@@ -61,7 +61,9 @@ def slice_of(found: Selection, x: Column, where: Where) -> tuple[Flags, list[Axi
     repeats = len(np.unique(x.values)) < x.values.size
     for column in found.columns:
         if column not in asked:
-            is_other = column in (x, found.y, found.error) or not column.goes_with(x) or labels.is_index(column.label)
+            is_other = (
+                column in (x, found.y, found.error) or not column.goes_with(x) or labels.counts_repeats(column.label)
+            )
             is_result = column.role not in ("", "x") or is_error(column) or labels.measured_rank(column.label) > 1
             if is_other or (column.role != "x" and (is_result or not repeats or not _is_grid(x, column))):
                 continue

@@ -13,7 +13,7 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted
 from coolcore.lab.scans.cells import is_blank, is_number
 from coolcore.lab.scans.header import SHEET, Row, find_header, names_both
-from coolcore.lab.scans.labels import is_familiar
+from coolcore.lab.scans.labels import is_familiar, measured_rank
 from coolcore.lab.scans.table import check_size
 
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|std|min|max):?").fullmatch
@@ -63,16 +63,21 @@ class Block:
             # A column of notes may be filled in few rows, or have no name.
             widths = [width, numeric[-1] + 1, min(max(map(len, self.shapes)), width + 1)]
             self.names, self.header = find_header(self.above, numeric, widths, delimiter)
+            # One name may stand over all the shots. Decimal commas would at most double the cells.
+            last = max((index for index, name in enumerate(self.names) if name), default=0)
+            if self.names and self.usual_shape[last:].startswith("n" * (last + 3)) and measured_rank(self.names[last]):
+                shots = range(1, max(map(len, self.shapes)) - last + 1)
+                self.names[last:] = [f"{self.names[last]} {number}" for number in shots]
 
 
 def _under(shape: str, columns: list[int]) -> str:
     return "".join(shape[index : index + 1] for index in columns)
 
 
-def _is_data(shape: str, numeric: list[int], count: int) -> bool:
+def _is_data(shape: str, numeric: list[int], is_common: bool) -> bool:
     """Judged by the columns that usually hold numbers, so that notes beside them and sparse columns do not matter."""
     under = _under(shape, numeric)
-    if "t" not in shape or (count >= 5 and shape.count("n") > 1):
+    if "t" not in shape or (is_common and shape.count("n") > 1):
         return bool(shape)
     return "n" in under and ("t" not in under or (under[0] == "n" and under.count("n") >= under.count("t")))
 
@@ -90,7 +95,7 @@ def _carries_on(before: Block, after: Block, gap: int) -> bool:
         return gap < 2
     steps = np.diff(np.concatenate([a, b]))
     one_way, others = (steps >= 0).all() or (steps <= 0).all(), np.abs(np.delete(steps, len(a) - 1))
-    if one_way and (not others.size or abs(b[0] - a[-1]) <= 3 * others.max()):
+    if one_way and (not others.any() or abs(b[0] - a[-1]) <= 3 * others.max()):
         return True
     if gap > 1 or min(map(len, before.shapes)) != min(map(len, after.shapes)):
         return False
@@ -109,7 +114,9 @@ def _runs(rows: list[Row]) -> tuple[list[Block], list[Row], list[int]]:
     if not everything.usual_shape:
         raise InputError("No row has two numbers, so there is no table to read.")
     numeric = everything.numeric
-    is_data = {shape: _is_data(shape, numeric, count) for shape, count in Counter(shapes).items()}
+    counts = Counter(shapes)
+    common = max(5, counts[everything.usual_shape] / 5)
+    is_data = {shape: _is_data(shape, numeric, count >= common) for shape, count in counts.items()}
     steps = np.diff([row.line for row in rows], prepend=0)
     usual = Counter(step for step, shape in zip(steps.tolist(), shapes, strict=True) if is_data[shape])
     spacing = max(max(usual, key=lambda step: (usual[step], -step)), 1)
@@ -119,9 +126,12 @@ def _runs(rows: list[Row]) -> tuple[list[Block], list[Row], list[int]]:
     for index, (row, shape, step) in enumerate(zip(rows, shapes, steps.tolist(), strict=True)):
         gap += max(step // spacing - 1, 0)
         fits = is_data[shape]
-        if not (fits or between or gap) and runs and (numbers := _under(shape, numeric).count("n")):
+        if not fits and (numbers := _under(shape, numeric).count("n")):
             # A row with a mistyped cell stays in its table, whose column then names the cell.
-            fits = numbers > 1 or any(is_data[following] for following in shapes[index + 1 : index + 2])
+            follows = bool(runs) and not (between or gap)
+            precedes = any(is_data[following] for following in shapes[index + 1 : index + 2])
+            is_first = precedes and bool(between) and _under(shapes[index - 1], numeric) == "t" * len(numeric)
+            fits = (follows and precedes) or (numbers > 1 and (follows or is_first))
         if not fits or (index > len(rows) - 5 and _SUMMARY(next(filter(None, row.cells), ""))):
             between.append(row)
             continue

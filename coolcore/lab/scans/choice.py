@@ -80,14 +80,14 @@ def _best_block(blocks: dict[str, list[Column]], axes: Axes) -> str | None:
     def fit(columns: list[Column]) -> tuple[bool, bool, int]:
         x, y = guess(columns, axes)[:2]
         named = [bool(column and axis.rank(column.label)) for column, axis in zip((x, y), axes, strict=True)]
-        return named[0], not all(column.secondary for column in columns), named[1]
+        return named[0], not all(column.secondary for column in columns), all(named)
 
     fits = {name: fit(columns) for name, columns in blocks.items()}
     best = {name: blocks[name][0] for name in blocks if fits[name] == max(fits.values())}
     if len({column.group for column in best.values()}) > 1:
         return None
-    longest = max(column.values.size for column in best.values())
-    return next(name for name, column in best.items() if 5 * column.values.size >= longest)
+    enough = min(20, max(column.values.size for column in best.values()) / 5)
+    return next(name for name, column in best.items() if column.values.size >= enough)
 
 
 def _joined(blocks: dict[str, list[Column]], first: str) -> tuple[list[Column], list[str]]:
@@ -185,6 +185,7 @@ def question(table: Table, kind: str, found: Selection) -> str:
         [
             f"The file does not make clear which column to use for {missing}.",
             *(column.fault for column in table.left_out[:3]),
+            *[column.fault for column in found.columns if column.fault and not column.is_text][:1],
             *found.warnings,
             f"Choose by name or number, and an error column if there is one: {listed(columns, 12)}.",
         ]

@@ -11,7 +11,7 @@ from coolcore.lab.scans.blocks import Block, find_blocks, line_word, shown
 from coolcore.lab.scans.cells import is_number, read_columns
 from coolcore.lab.scans.header import SHEET, SPACES, Row
 from coolcore.lab.scans.labels import is_familiar
-from coolcore.lab.scans.shots import with_shots
+from coolcore.lab.scans.shots import MAX_ARRAY_COLUMNS, with_shots
 from coolcore.lab.scans.table import Column, Found, check_size, listed, printable
 
 COMMENT = re.compile(r" {0,80}(?:#(?!N/A|NV\b|[A-Z]{2,}[/!?]|#*[,;])[#!]*|%+|//+|!) ?")
@@ -21,6 +21,8 @@ _HAS_CONTENT = re.compile(r"[^\W_]").search
 def _check_widths(block: Block, delimiter: str) -> None:
     """Refuse rows with more numbers than there are columns, where that would shift the cells."""
     width = len(block.names) or len(block.usual_shape)
+    if width > MAX_ARRAY_COLUMNS and not block.names:  # single shots, of which a point may have more
+        return
     shifted = [row for row, shape in zip(block.rows, block.shapes, strict=True) if shape[width : width + 1] == "n"]
     # Beside a table, a few numbers are harmless if the delimiter cannot be part of a number.
     is_common = bool(block.names) and len(shifted) > len(block.rows) / 2

@@ -24,7 +24,8 @@ def _candidates(columns: Sequence[Column]) -> list[Column]:
 
 
 def _preferred(columns: Sequence[Column]) -> list[Column]:
-    return [column for column in columns if not column.secondary] or list(columns)
+    data = [column for column in columns if column.shots or not labels.counts_repeats(column.label)] or list(columns)
+    return [column for column in data if not column.secondary] or data
 
 
 def _best(columns: list[Column], role: str, wanted: Quantity, other: Quantity) -> Column | None:
@@ -85,6 +86,14 @@ def guess(
     rank = axes[1].rank(y.label)
     if any(axes[1].rank(column.label) > max(rank, 1) and not column.secondary for column in left_out):
         return x, None, []
+    if not rank and (
+        texts := [
+            column
+            for column in columns
+            if column.is_text and column.fault and column.role != "note" and axes[1].rank(column.label) > 2
+        ]
+    ):
+        return x, texts[0], []  # its fault says why it cannot be used
     apart = [c for c in free if c not in (x, y) and (c.shots or not c.goes_with(y))]
     rivals = [quoted(c.name) for c in apart if c.shots or rank < max(axes[1].rank(c.label), 1)]
     if rivals or (left_out and not rank):

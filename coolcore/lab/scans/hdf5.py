@@ -91,6 +91,10 @@ class Contents:
     def array(self, path: str, label: str) -> Array:
         if (dataset := self.datasets.get(path)) is None:
             return Array.of(label, np.empty(0), fault=self.faults.get(path, "was never written"))
+        if isinstance(h5py.check_vlen_dtype(dataset.dtype), np.dtype) and dataset.ndim == 1 and 1 < dataset.size < 5000:
+            rows = dataset[()]  # each point has its own number of shots
+            if (most := max(map(len, rows))) < 1000 and rows[0].dtype.kind in "iufb":
+                return Array.of(label, np.array([np.append(row, [np.nan] * (most - len(row))) for row in rows]))
         dtype = np.dtype("S200") if h5py.check_string_dtype(dataset.dtype) else dataset.dtype
         array = Array(label, dataset.shape, dtype, lambda: strings(np.asarray(dataset[()])))
         if array.unusable() or dataset.size < 2:

@@ -39,10 +39,13 @@ def is_rate(label: str) -> bool:
 
 
 def is_index(label: str) -> bool:
-    """Whether a column only numbers the points or the repeats."""
-    counted = r"point|row|shot|run|rep(eat|etition)?|trial|sweep|pass|cycle|iteration|sample|dummy"
-    pattern = rf"(?i)index|idx|i|#|no\.?|nr\.?|unnamed: 0|({counted})s?([ _]?(index|idx|number|no\.?|nr\.?|#))?"
-    return re.fullmatch(pattern, label) is not None
+    return re.fullmatch(r"(?i)index|idx|i|#|no\.?|nr\.?|point|row|unnamed: 0", label) is not None
+
+
+def counts_repeats(label: str) -> bool:
+    """Whether a column seems only to number the points or the repeats."""
+    counted = r"shot|run|rep(eat|etition)?|trial|sweep|pass|cycle|iteration|sample|dummy"
+    return is_index(label) or bool(re.fullmatch(rf"(?i)({counted})s?([ _]?(index|idx|number|no\.?|nr\.?|#))?", label))
 
 
 def is_clock(label: str) -> bool:
@@ -50,7 +53,7 @@ def is_clock(label: str) -> bool:
 
 
 def is_picture(label: str) -> bool:
-    return re.search(r"(?i)hist|image|img|picture|frame|camera", label) is not None
+    return re.search(r"(?i)hist|image|img|picture|frame|camera(?!.*count)", label) is not None
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Quantity:
         named, hinted, aside = (
             any(re.fullmatch(p, word) for word in found) for p in (self.best, self.likely, self.aside)
         )
+        aside = aside and "resonance" not in found  # "dark counts", but "dark resonance counts"
         hinted = hinted or bool(self.dimension and units_in(label, self.dimension))
         return 0 if not (named or hinted) else 1 if aside else 2 + named
 

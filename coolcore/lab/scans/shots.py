@@ -78,7 +78,7 @@ def with_shots(columns: list[Column]) -> list[Column]:
         if not is_plain or len(family) < 3:
             continue
         values = np.column_stack([column.values for column in family])
-        if labels.is_index(stem) or len(family) > MAX_ARRAY_COLUMNS or _are_alike(values):
+        if labels.counts_repeats(stem) or len(family) > MAX_ARRAY_COLUMNS or _are_alike(values):
             fault = next((column.fault for column in family if column.fault), "")
             means += combined(values, replace(family[0], label=stem or "shots", fault=fault))
             members.update(family)
