@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans import guess_columns, isolation, read_table, scan_from_table
-from coolcore.lab.scans.layouts import read_hdf5
+from coolcore.lab.scans import guess_columns, read_table, scan_from_table
+from coolcore.lab.scans.formats import isolation
+from coolcore.lab.scans.formats.layouts import read_hdf5
 from coolcore.lab.scans.table import table_of
 from tests.scans.forms import artiq, data_vault, hdf5, ndscan
 

@@ -12,9 +12,9 @@ from odf import opendocument, table
 
 from coolcore import InputError, read_scan
 from coolcore.lab.scans import read_table, scan_from_table
-from coolcore.lab.scans.array_files import read_matlab
-from coolcore.lab.scans.layouts import read_hdf5
-from coolcore.lab.scans.sheets import read_ods, read_xls
+from coolcore.lab.scans.formats.array_files import read_matlab
+from coolcore.lab.scans.formats.layouts import read_hdf5
+from coolcore.lab.scans.formats.sheets import read_ods, read_xls
 from coolcore.lab.scans.table import table_of
 from tests.scans.forms import artiq, hdf5, ndscan, saved
 

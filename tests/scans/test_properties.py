@@ -85,3 +85,29 @@ def test_damaged_files(index, position, length, patch):
     data = SAMPLES[index]
     position %= len(data)
     assert_sound_or_refused(data[:position] + patch + data[position + length :])
+
+
+CELLS = st.sampled_from(
+    ["", "", "0", "1", "2", "3", "7", "40", "2.5", "kHz", "f", "counts", "shot 1", "err", "on", "# a"]
+)
+
+
+@settings(seeded, max_examples=300)
+@given(st.lists(st.lists(CELLS, max_size=6), max_size=14), st.sampled_from(",\t "), st.sampled_from([None, 2, "all"]))
+def test_any_layout(rows, gap, block):
+    assert_sound_or_refused("\n".join(map(gap.join, rows)).encode(), block=block, unit="MHz")
+
+
+SHAPES = st.lists(st.sampled_from([0, 1, 2, 6, 6, 6, 20]), max_size=3).map(tuple)
+NAMES = st.sampled_from(["f_mhz", "counts", "counts_err", "power", "shots", "arr_0"])
+
+
+@settings(seeded, max_examples=300)
+@given(
+    st.dictionaries(NAMES, st.tuples(SHAPES, st.sampled_from(["f8", "i2", "?", "U3"]), st.sampled_from([1, 3, 999])))
+)
+def test_any_arrays(arrays):
+    values = {
+        k: (np.arange(np.prod(shape)) % top).reshape(shape).astype(kind) for k, (shape, kind, top) in arrays.items()
+    }
+    assert_sound_or_refused(saved(np.savez, **values))

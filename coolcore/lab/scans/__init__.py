@@ -1,4 +1,8 @@
-"""Measured scans, read as labs save them. ``docs/scan-files.md`` gives the rules."""
+"""Measured scans, read as labs save them. ``docs/scan-files.md`` gives the rules.
+
+Every file takes one path: ``formats`` turns it into a ``Table`` of columns in blocks, ``choice`` and ``guess`` pick
+the block and the columns, ``axes`` and ``points`` pick the rows, and ``scan`` or ``cooling`` converts the units.
+"""
 
 from coolcore.lab.scans.choice import guess_columns
 from coolcore.lab.scans.cooling import (

@@ -1,14 +1,14 @@
 """Telling a file's format from its content."""
 
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans import data_vault, isolation
-from coolcore.lab.scans.archive import Archive
-from coolcore.lab.scans.array_files import NPY_MARK, read_numpy
-from coolcore.lab.scans.isolation import read_apart
+from coolcore.lab.scans.formats import data_vault, isolation
+from coolcore.lab.scans.formats.archive import Archive
+from coolcore.lab.scans.formats.array_files import NPY_MARK, read_numpy
+from coolcore.lab.scans.formats.isolation import read_apart
+from coolcore.lab.scans.formats.text import read_text
+from coolcore.lab.scans.formats.workbook import WORKBOOK, read_workbook
 from coolcore.lab.scans.sources import Source, array_labels, files_of, npy_siblings
 from coolcore.lab.scans.table import Found, Table, listed, printable, table_of
-from coolcore.lab.scans.text import read_text
-from coolcore.lab.scans.workbook import WORKBOOK, read_workbook
 
 MAX_ODS_TAGS = 100_000
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"

@@ -8,7 +8,8 @@ from typing import Any
 
 from coolcore.base.errors import InputError
 from coolcore.base.text import read_bytes
-from coolcore.lab.scans import data_vault, labels
+from coolcore.lab.scans import labels
+from coolcore.lab.scans.formats import data_vault
 from coolcore.lab.scans.table import MAX_BYTES
 from coolcore.lab.scans.units import is_unit
 

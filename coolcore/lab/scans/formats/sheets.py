@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.cells import Stored
-from coolcore.lab.scans.grid import COMMENT, read_grid
-from coolcore.lab.scans.header import SHEET, Row
+from coolcore.lab.scans.formats.cells import Stored
+from coolcore.lab.scans.formats.grid import COMMENT, read_grid
+from coolcore.lab.scans.formats.header import SHEET, Row
 from coolcore.lab.scans.table import MAX_COLUMNS, Column, Found, check_size
 
 MAX_SHEETS = 50

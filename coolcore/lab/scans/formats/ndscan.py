@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from coolcore.lab.scans.arrays import Array, in_order
-from coolcore.lab.scans.hdf5 import Contents
+from coolcore.lab.scans.formats.arrays import Array, in_order
+from coolcore.lab.scans.formats.hdf5 import Contents
 from coolcore.lab.scans.table import Column, Found, check_size, left_out
 from coolcore.lab.scans.units import FREQUENCY, TIME
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import h5py
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans import data_vault, labels, ndscan
-from coolcore.lab.scans.arrays import Array, columns_of, in_order
-from coolcore.lab.scans.hdf5 import Contents, as_text
+from coolcore.lab.scans import labels
+from coolcore.lab.scans.formats import data_vault, ndscan
+from coolcore.lab.scans.formats.arrays import Array, columns_of, in_order
+from coolcore.lab.scans.formats.hdf5 import Contents, as_text
 from coolcore.lab.scans.table import Column, Found, left_out
 
 

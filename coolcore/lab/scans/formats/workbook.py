@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans.archive import Archive, damaged, refusing_damage
-from coolcore.lab.scans.cells import Stored
-from coolcore.lab.scans.sheets import UNSAVED, Line, read_sheets
+from coolcore.lab.scans.formats.archive import Archive, damaged, refusing_damage
+from coolcore.lab.scans.formats.cells import Stored
+from coolcore.lab.scans.formats.sheets import UNSAVED, Line, read_sheets
 from coolcore.lab.scans.table import Found
 
 WORKBOOK = "xl/workbook.xml"

@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans.archive import damaged, refusing_damage
+from coolcore.lab.scans.formats.archive import damaged, refusing_damage
 from coolcore.lab.scans.table import Column, Found
 
 MAX_SECONDS = 15.0
 MAX_MEMORY_BYTES = 500_000_000
-_PROGRAM = "from coolcore.lab.scans.isolation import answer; answer()"
+_PROGRAM = "from coolcore.lab.scans.formats.isolation import answer; answer()"
 _STARTED = b"started\n"
 _READERS = {
     "HDF5": ("layouts", "read_hdf5", "h5py"),
@@ -49,7 +49,7 @@ def answer() -> None:
     kind, *options = sys.argv[1:]
     module, function, library = _READERS[kind]
     importlib.import_module(library)
-    read = getattr(importlib.import_module(f"coolcore.lab.scans.{module}"), function)
+    read = getattr(importlib.import_module(f"coolcore.lab.scans.formats.{module}"), function)
     sys.stdout.buffer.write(_STARTED)
     sys.stdout.buffer.flush()
     reply: dict[str, object]

@@ -11,8 +11,8 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.cells import is_blank, is_number
-from coolcore.lab.scans.header import SHEET, Row, find_header, names_both
+from coolcore.lab.scans.formats.cells import is_blank, is_number
+from coolcore.lab.scans.formats.header import SHEET, Row, find_header, names_both
 from coolcore.lab.scans.labels import is_familiar, measured_rank
 from coolcore.lab.scans.table import check_size
 

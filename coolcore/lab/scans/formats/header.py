@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from coolcore.lab.scans.cells import is_number
+from coolcore.lab.scans.formats.cells import is_number
 from coolcore.lab.scans.labels import is_error, is_familiar, measured_rank, stepped_rank
 from coolcore.lab.scans.table import MAX_COLUMNS, printable
 from coolcore.lab.scans.units import FREQUENCY, TIME, is_unit, units_in

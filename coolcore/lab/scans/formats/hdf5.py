@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 
 from coolcore.base.errors import InputError
-from coolcore.lab.scans.array_files import MATLAB_OBJECT
-from coolcore.lab.scans.arrays import Array, strings
+from coolcore.lab.scans.formats.array_files import MATLAB_OBJECT
+from coolcore.lab.scans.formats.arrays import Array, strings
 from coolcore.lab.scans.table import MAX_BYTES
 
 MAX_OBJECTS = 5000

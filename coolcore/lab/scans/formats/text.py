@@ -4,9 +4,9 @@ import re
 
 from coolcore.base.errors import InputError, quoted
 from coolcore.base.text import decode
-from coolcore.lab.scans.cells import is_number
-from coolcore.lab.scans.grid import COMMENT, read_grid
-from coolcore.lab.scans.header import SPACES, Row, split_line
+from coolcore.lab.scans.formats.cells import is_number
+from coolcore.lab.scans.formats.grid import COMMENT, read_grid
+from coolcore.lab.scans.formats.header import SPACES, Row, split_line
 from coolcore.lab.scans.table import MAX_CELLS, Found, check_size
 
 MAX_LINE_LENGTH = 20_000

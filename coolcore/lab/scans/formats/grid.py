@@ -7,9 +7,9 @@ from itertools import accumulate, zip_longest
 import numpy as np
 
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.blocks import Block, find_blocks, line_word, shown
-from coolcore.lab.scans.cells import is_number, read_columns
-from coolcore.lab.scans.header import SHEET, SPACES, Row
+from coolcore.lab.scans.formats.blocks import Block, find_blocks, line_word, shown
+from coolcore.lab.scans.formats.cells import is_number, read_columns
+from coolcore.lab.scans.formats.header import SHEET, SPACES, Row
 from coolcore.lab.scans.labels import is_familiar
 from coolcore.lab.scans.shots import MAX_ARRAY_COLUMNS, with_shots
 from coolcore.lab.scans.table import Column, Found, check_size, listed, printable

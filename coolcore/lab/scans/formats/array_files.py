@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coolcore.lab.scans.archive import damaged, refusing_damage
-from coolcore.lab.scans.arrays import Array, columns_of
+from coolcore.lab.scans.formats.archive import damaged, refusing_damage
+from coolcore.lab.scans.formats.arrays import Array, columns_of
 from coolcore.lab.scans.table import Found
 
 NPY_MARK = b"\x93NUMPY"
