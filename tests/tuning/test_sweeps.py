@@ -38,12 +38,12 @@ def test_every_figure_is_what_the_library_gives(ba):
 
 
 def test_a_point_with_no_answer_has_its_reason(ba):
-    found = sweep(ba, {"493.detuning_mhz": [-10, 25.35, 27, 33.5], "crystal.trap_mhz.z": [1, 5]}, n0=2000)
+    found = sweep(ba, {"493.detuning_mhz": [-10, 25.35, 27, 33.5], "crystal.trap_mhz.z": [1, 0]}, n0=2000)
     assert found["crystal.trap_mhz.z"].units == "MHz"
     causes = ["capture range is beyond", "", "heats mode z1", "above the capture range"]
     for reason, cause in zip(found["reason"].values[:, 0], causes, strict=True):
         assert cause in reason
-    assert all("zigzag" in reason for reason in found["reason"].values[:, 1])
+    assert all("must be at least" in reason for reason in found["reason"].values[:, 1])
     missing = found[["recool_time_ms", "capture_range", "steady_state_n"]].to_dataarray().isnull().any("variable")
     assert (missing == (found["reason"] != "")).all()
     assert found["done"].all()
