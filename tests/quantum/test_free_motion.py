@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,16 @@ import coolcore
 from coolcore import Cancelled, InputError, load_setup, with_values
 from coolcore.cooling.free_motion import free_motion
 from coolcore.cooling.sampling import generator
+from coolcore.model.trap.modes import normal_modes
+from coolcore.model.trap.orbit import orbit_of
 from coolcore.setups.species import ion_mass_u
+
+CASES = Path(__file__).parents[1] / "cases"
+ZIGZAG = {"crystal.ions": ["3x40Ca+"], "crystal.trap_mhz.x": 1.0, "crystal.micromotion_nm": [0, 0, 0]}
+
+
+def case(name, values=None):
+    return with_values(load_setup(CASES / f"{name}.toml"), values or {})
 
 
 @pytest.mark.parametrize(
@@ -23,6 +33,53 @@ def test_it_follows_the_averaged_cooling(preset, duration_ms):
     assert averaged[-1] < 75
     assert found.n[:, index] == pytest.approx(averaged, rel=0.02)
     assert np.delete(found.n, index, axis=1).max(initial=0) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "n0", "duration_ms"),
+    [
+        ("ba-rf", {}, 100, 0.2),
+        ("ca-micromotion", {}, 1000, 0.1),
+        ("ca-micromotion", {**ZIGZAG, "mode.name": "x1"}, 100, 0.1),
+        ("ca-micromotion", {**ZIGZAG, "mode.name": "xz3"}, 100, 0.1),
+        ("ca-micromotion", {**ZIGZAG, "mode.name": "z1", "crystal.micromotion_nm": [60, 0, 20]}, 100, 0.1),
+        ("ca-micromotion", {**ZIGZAG, "mode.name": "xz3", "crystal.rf_mhz": None}, 100, 0.1),
+    ],
+)
+def test_radial_modes_and_zigzags_follow_the_averaged_cooling_in_the_oscillating_field(name, values, n0, duration_ms):
+    setup = case(name, values)
+    found = free_motion(setup, n0, duration_ms=duration_ms)
+    index, averaged = found.mode.index(setup.mode.name), coolcore.cool(setup, n0, times_ms=found.time_ms).n
+    assert found.n[:, index] == pytest.approx(averaged, rel=0.02)
+    assert found.n[-1, index] - n0 == pytest.approx(averaged[-1] - n0, rel=0.04)
+    assert np.delete(found.n, index, axis=1).max() < 0.005 * n0
+
+
+@pytest.mark.parametrize("rf_mhz", [6, 22.1, 100])
+def test_a_dark_ion_keeps_its_floquet_occupancies(rf_mhz):
+    setup = case("ca-micromotion", {"866.intensity_mw_mm2": 0, "crystal.rf_mhz": rf_mhz})
+    found = free_motion(setup, [50, 50, 50], duration_ms=0.05)
+    assert found.n == pytest.approx(50, rel=2e-4)
+    assert found.time_ms[-1] == pytest.approx(0.05, abs=1e-3 / rf_mhz)
+
+
+def test_a_cold_zigzag_stays_on_its_periodic_orbit_whose_modes_are_near_the_pseudopotentials():
+    setup = case("ca-micromotion", {**ZIGZAG, "866.intensity_mw_mm2": 0})
+    assert free_motion(setup, 0, duration_ms=0.02).n.max() < 1e-4
+    orbit, modes = orbit_of(setup.crystal), normal_modes(setup.crystal)
+    shifts = orbit.omega / math.tau / modes.frequency_mhz - 1
+    assert "about 1.2 %" in modes.warnings[-1]
+    assert 0.006 < np.abs(shifts).max() < 0.024
+    assert shifts[[modes.names.index(name) for name in ("x1", "y3", "z1")]] == pytest.approx(0, abs=1e-8)
+
+
+def test_it_stops_where_a_zigzag_has_no_shape_to_keep():
+    with pytest.raises(InputError, match="mirror image"):
+        free_motion(
+            case("ca-micromotion", {**ZIGZAG, "crystal.trap_mhz.x": 1.15, "mode.name": "xz1"}), 3e3, duration_ms=2
+        )
+    with pytest.raises(InputError, match="not stable in the shape"):
+        free_motion(case("ca-micromotion", {**ZIGZAG, "crystal.trap_mhz.x": 1.165}), 1, duration_ms=0.01)
 
 
 def test_every_mode_cools_at_its_sampled_rate(ba):

@@ -42,6 +42,8 @@ class NormalModes:
     """[axis], of the ``trap_ion``."""
     mathieu_q: Floats | None
     warnings: tuple[str, ...]
+    exact: bool = True
+    """False where the pseudopotential stands in for an rf drive."""
 
 
 def _families(vectors: Floats) -> list[str]:
@@ -108,7 +110,7 @@ def _driven(crystal: Crystal, rf_mhz: float) -> tuple[Solution, Floats, Floats, 
             "the rf frequency, where the drive pumps them. Raise crystal.rf_mhz."
         )
     harmonics = rf.normalised(beta, rf.with_own_sidebands(beta, found.vectors, own_a, own_q))
-    return replace(found, harmonics=harmonics), a, q, warnings
+    return replace(found, harmonics=harmonics, exact=False), a, q, warnings
 
 
 @cached
@@ -144,4 +146,5 @@ def normal_modes(crystal: Crystal) -> NormalModes:
         mathieu_a=a,
         mathieu_q=q,
         warnings=(*_shape_warnings(crystal, found, shape, tuple(names[i] for i in range(len(names)))), *doubts),
+        exact=found.exact,
     )

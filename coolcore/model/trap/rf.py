@@ -68,12 +68,28 @@ def check_stability(crystal: Crystal, a: Floats, q: Floats) -> None:
                 raise InputError(f"{start}: the rf does not hold so heavy an ion. Raise crystal.trap_mhz.{axis}.")
 
 
-def _floquet(a: Floats, q: Floats) -> tuple[Floats, Floats] | None:
-    """β at [mode] and c at [mode, coordinate, p] for symmetric matrices a and q, or None if the motion grows.
+def secular_motion(half_period: Floats) -> tuple[Floats, Floats, Floats] | None:
+    """Rising β, and each mode's u(0) and u′(0)/i as columns, or None if the motion grows.
 
-    Let [[A, B], [C, D]] carry (x, x′) over half an rf period. The drive is even in time, so sin²(πβ/2) are the
-    eigenvalues of −BᵀC, with x(0) as eigenvectors. That matrix is (DᵀB)(−D⁻¹C), and both factors are symmetric.
+    ``half_period`` = [[A, B], [C, D]] carries mass-weighted (x, x′) over half an rf period. The drive is even in
+    time, so sin²(πβ/2) are the eigenvalues of −BᵀC, with u(0) as eigenvectors. That matrix is (DᵀB)(−D⁻¹C), and both
+    factors are symmetric.
     """
+    size = len(half_period) // 2
+    b, c, d = half_period[:size, size:], half_period[size:, :size], half_period[size:, size:]
+    try:
+        root = np.linalg.cholesky(d.T @ b)
+    except np.linalg.LinAlgError:
+        return None
+    sine_squared, rotated = np.linalg.eigh(-root.T @ np.linalg.solve(d, c) @ root)
+    if sine_squared[0] <= 1e-12 * sine_squared[-1] or sine_squared[-1] >= 1:
+        return None
+    beta = 2 / math.pi * np.arcsin(np.sqrt(sine_squared))
+    return beta, root @ rotated, np.linalg.solve(root.T, rotated) * np.sin(math.pi * beta) / 2
+
+
+def _floquet(a: Floats, q: Floats) -> tuple[Floats, Floats] | None:
+    """β at [mode] and c at [mode, coordinate, p] for symmetric matrices a and q, or None if the motion grows."""
     size, times = len(a), np.linspace(0, math.pi / 2, _SAMPLES + 1)
 
     def change(time: float, flat: Floats) -> Floats:
@@ -83,18 +99,10 @@ def _floquet(a: Floats, q: Floats) -> tuple[Floats, Floats] | None:
     precision = {"rtol": 1e-12, "atol": 1e-13 * np.abs(q).max()}
     path = solve_ivp(change, times[[0, -1]], np.eye(2 * size).ravel(), "DOP853", times, **precision).y
     path = path.T.reshape(len(times), 2 * size, 2 * size)
-    b, c, d = path[-1, :size, size:], path[-1, size:, :size], path[-1, size:, size:]
-    try:
-        root = np.linalg.cholesky(d.T @ b)
-    except np.linalg.LinAlgError:
+    if (solved := secular_motion(path[-1])) is None:
         return None
-    sine_squared, rotated = np.linalg.eigh(-root.T @ np.linalg.solve(d, c) @ root)
-    if sine_squared[0] <= 1e-12 * sine_squared[-1] or sine_squared[-1] >= 1:
-        return None
-    beta = 2 / math.pi * np.arcsin(np.sqrt(sine_squared))
-    velocity = np.linalg.solve(root.T, rotated) * np.sin(math.pi * beta) / 2
-    motion = path[:, :size, :size] @ (root @ rotated) + 1j * (path[:, :size, size:] @ velocity)
-    periodic = motion * np.exp(-1j * np.outer(times, beta))[:, None]
+    beta, position, velocity = solved
+    periodic = path[:, :size] @ np.vstack([position, 1j * velocity]) * np.exp(-1j * np.outer(times, beta))[:, None]
     return beta, np.fft.hfft(periodic, axis=0)[_ORDERS].T
 
 

@@ -25,6 +25,7 @@ class Solution:
     harmonics: Floats | None = None
     gap_mk: float = np.inf
     """How far above this shape the next lies, if that is under ``CLOSE_MK``."""
+    exact: bool = True
 
 
 def _on_axes(patterns: list[Floats]) -> Floats:
