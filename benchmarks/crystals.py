@@ -1,4 +1,4 @@
-"""Whole crystals: twelve thermal rates on one core and on two, and how long chains scale."""
+"""Whole crystals: twelve thermal rates on one core and on two, how long chains scale, and planar crystals."""
 
 import threading
 import time
@@ -8,6 +8,7 @@ import psutil
 
 import coolcore
 from benchmarks.timing import timed
+from coolcore.lab.starting_points import starting_setup
 
 
 def chain(count):
@@ -30,7 +31,8 @@ def twelve_modes():
     print(f"    {middle:.2f} times faster ({low:.2f} to {high:.2f} over {len(rounds)} rounds)")
 
 
-def long_chains():
+def peak_memory():
+    """A list whose one entry follows the most memory that this process has held, in bytes."""
     peak = [0]
 
     def watch():
@@ -39,6 +41,30 @@ def long_chains():
             time.sleep(0.02)
 
     threading.Thread(target=watch, daemon=True).start()
+    return peak
+
+
+def planar(count):
+    """40Ca+ in the plane of y and z, Doppler cooled, so that every mode has a steady state to check."""
+    trap = {"x": 3.0, "y": 0.645, "z": 0.34}
+    crystal = {"crystal.ions": f"{count}x40Ca+", "crystal.trap_mhz": trap, "mode.name": "x1"}
+    return coolcore.with_values(starting_setup("40Ca+"), crystal)
+
+
+def planar_crystals(peak):
+    coolcore.modes(planar(5))
+    for count in (19, 100, 200):
+        setup, start = planar(count), time.process_time()
+        shape = coolcore.modes(setup.crystal).shape
+        middle = time.process_time()
+        table, end = coolcore.modes(setup), time.process_time()
+        print(
+            f"{count} ions, {shape}: {middle - start:.2f} s of CPU for the shape and its {len(table.mode)} modes, "
+            f"{end - middle:.2f} s for the Lamb-Dicke table; {peak[0] / 1e6:.0f} MB"
+        )
+
+
+def long_chains(peak):
     for count in (4, 10, 20, 40):
         seconds, result = timed(coolcore.multimode, chain(count), 0.5, relative_error=0.1, threads=2)
         size = count // 2 * 3 * count
@@ -49,5 +75,7 @@ def long_chains():
 
 
 if __name__ == "__main__":
+    memory = peak_memory()
+    planar_crystals(memory)
     twelve_modes()
-    long_chains()
+    long_chains(memory)

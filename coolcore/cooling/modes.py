@@ -1,6 +1,8 @@
 """A crystal's normal modes with their low-energy cooling, and the band that they sit on."""
 
+import bisect
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,30 +11,58 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.results import Result, result
 from coolcore.cooling.lamb_dicke import floor_holds, lamb_dicke, mode_warnings
 from coolcore.cooling.resonances import nearest_lambda
-from coolcore.cooling.rest import PER_MS, at_rest
-from coolcore.cooling.single_mode import SingleMode
+from coolcore.cooling.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.single_mode import SingleMode, index_per_root_n
 from coolcore.model.motion import Motion, all_modes, leading_sign, selected_mode
+from coolcore.model.trap.groups import mode_groups
 from coolcore.model.trap.modes import normal_modes
 from coolcore.setups.schema import MAX_MHZ, MIN_MHZ, Crystal, Setup
+
+_FEW_MODES, _MOST_IONS = 12, 40
+_HIGHEST_INDEX = 20.0
+"""Where W(n) is slow to solve, a steady state at a higher modulation index is doubted without being tried."""
 
 
 @result
 class Modes(Result):
-    """The figures that need beams are None for a bare crystal."""
+    """What needs beams is None for a bare crystal, and what needs a crystal or an rf drive is None without one."""
 
     columns = ("mode", "frequency_mhz", "effective_eta", "lamb_dicke_rate_per_ms", "steady_state_n")
-    unprinted = ("pattern", "eta")
+    unprinted = ("pattern", "eta", "positions_um", "vectors", "micromotion_nm")
 
     mode: tuple[str, ...]
     frequency_mhz: Floats
     pattern: Floats
-    """[mode, ion]: the unit eigenvectors, in mass-weighted coordinates."""
+    """[mode, ion]: the unit eigenvectors, in mass-weighted coordinates. Where a mode spans several axes, it is the
+    length of each ion's entry in ``vectors``, with the sign of its first component."""
     eta: Floats | None = None
     """[mode, coolant ion, beam], signed."""
     effective_eta: Floats | None = None
     """The two-photon η of the nearest dark resonance (or else the largest beam's), in quadrature over the coolants."""
     lamb_dicke_rate_per_ms: Floats | None = None
     steady_state_n: tuple[float | None, ...] | None = None
+    shape: str | None = None
+    """chain, zigzag, planar or three-dimensional"""
+    positions_um: Floats | None = None
+    """[ion, axis]"""
+    vectors: Floats | None = None
+    """[mode, ion, axis]: the unit eigenvectors in three dimensions, mass-weighted and without micromotion."""
+    mathieu_a: Floats | None = None
+    """[axis], of the ``trap_ion``."""
+    mathieu_q: Floats | None = None
+    micromotion_nm: Floats | None = None
+    """[ion, axis]: the amplitude at rest, which is the excess micromotion plus the ion's own −(q/2) r."""
+    modulation_index: dict[str, float] | None = None
+    """By beam: |k · micromotion|, at the coolant ion where that is largest."""
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The names of the modes in ``all``, ``radial``, ``axial`` and each family, such as ``x`` or ``yz``."""
+        return mode_groups(self.mode, self.vectors)
+
+    def _tables(self, most_rows: int | None) -> tuple[list[list[str]], list[list[str]]]:
+        table, figures = super()._tables(most_rows)
+        return table, [row for row in figures if getattr(self, row[0], True) is not None]
 
 
 @result
@@ -71,43 +101,94 @@ def degeneracy_warnings(motion: Motion, rate_per_ms: Floats) -> list[str]:
     ]
 
 
+def _holds_at(rest: AtRest, motion: Motion, n: float, rate_per_ms: float) -> bool:
+    """Whether one mode still has about its Lamb-Dicke rate at n. Of many ions, a typical one decides."""
+    mode = SingleMode(rest, motion)
+    if len(motion.excess) > (_MOST_IONS if mode.is_quick else 1):
+        weights = (motion.eta[0] ** 2).sum(axis=1)
+        ion = [int(np.abs(weights - np.average(weights, weights=weights)).argmin())]
+        eta, displacement = motion.floquet_eta[:, ion], motion.displacement[:, ion]
+        mode = SingleMode(rest, replace(motion, floquet_eta=eta, displacement=displacement, excess=motion.excess[ion]))
+        return floor_holds(*mode.rate_per_ms(np.array([1e-4 * n, n])))
+    return floor_holds(rate_per_ms, mode.rate_per_ms(np.array([n]))[0])
+
+
 def _beyond_lamb_dicke(setup: Setup, motion: Motion, rates: Floats, steady: tuple[float | None, ...]) -> list[str]:
-    off = np.zeros(len(steady), bool)
-    for index, n in enumerate(steady):
-        if n and (n > 3 or len(steady) <= 12):
-            mode = SingleMode(at_rest(setup), motion.only(index))
-            off[index] = mode.index_per_root_n**2 * n > 400 or not floor_holds(
-                rates[index], mode.rate_per_ms(np.array([n]))[0]
-            )
+    """Each mode is tried, unless that is slow. Then the Doppler shift at which W has fallen is found by bisection."""
+    rest, n = at_rest(setup), np.array([each or 0.0 for each in steady])
+    index = index_per_root_n(rest, motion) * np.sqrt(n)
+    quick = rest.dense is not None and not motion.rf
+    off = index > _HIGHEST_INDEX * (5 if quick else 1)
+    worth_trying = ~off & (n > 0 if len(n) <= _FEW_MODES else (n > 3) & (index > 0.5))
+    doubtful = [i for i in np.argsort(index * motion.omega).tolist() if worth_trying[i]]
+
+    def fails(i: int) -> bool:
+        return not _holds_at(rest, motion.only(i), float(n[i]), float(rates[i]))
+
+    each = quick or len(doubtful) <= 3
+    off[list(filter(fails, doubtful)) if each else doubtful[bisect.bisect(doubtful, False, key=fails) :]] = True
     text = "The steady-state n of {} lies beyond the Lamb-Dicke regime, so it is not reliable."
     return [text.format(motion.describe(off))] if off.any() else []
 
 
-def _pattern(crystal: Crystal) -> Floats:
-    vectors = normal_modes(crystal).vectors
-    return np.asarray(leading_sign(vectors) * np.linalg.norm(vectors, axis=2) + 0.0)
+def _of_crystal(crystal: Crystal) -> Modes:
+    found = normal_modes(crystal)
+    return Modes(
+        mode=found.names,
+        frequency_mhz=found.frequency_mhz,
+        pattern=leading_sign(found.vectors) * np.linalg.norm(found.vectors, axis=2) + 0.0,
+        shape=found.shape,
+        positions_um=found.positions_um,
+        vectors=found.vectors,
+        mathieu_a=found.mathieu_a,
+        mathieu_q=found.mathieu_q,
+        micromotion_nm=found.micromotion_nm if crystal.rf_mhz else None,
+        warnings=found.warnings,
+    )
 
 
 def modes(setup: Setup | Crystal) -> Modes:
-    """Each normal mode's frequency and pattern, with its η, Lamb-Dicke rate and steady-state n."""
+    """A crystal's shape and normal modes, with each mode's η, Lamb-Dicke rate and steady-state n.
+
+    Parameters
+    ----------
+    setup
+        A ``Setup``, or a bare ``Crystal`` for the shape and the modes alone.
+
+    Returns
+    -------
+    Modes
+        Listed by the axes that they span (x, y, z, xy, xz, yz, xyz), and then by rising frequency.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> trap = {"x": 2.0, "y": 1.3, "z": 1.0}
+    >>> found = coolcore.modes(coolcore.Crystal(ions="3x40Ca+", trap_ion="40Ca+", trap_mhz=trap))
+    >>> found.shape, found.mode[3:6]
+    ('zigzag', ('y1', 'z1', 'yz1'))
+    """
     if isinstance(setup, Crystal):
-        found = normal_modes(setup)
-        return Modes(
-            mode=found.names, frequency_mhz=found.frequency_mhz, pattern=_pattern(setup), warnings=found.warnings
-        )
+        return _of_crystal(setup)
     motion = all_modes(setup)
     low = lamb_dicke(setup, motion)
     steady = tuple(map(low.steady_state_n, range(len(motion.names))))
-    return Modes(
-        mode=motion.names,
-        frequency_mhz=motion.omega / math.tau,
-        pattern=_pattern(setup.crystal) if setup.crystal else np.ones((1, 1)),
+    indices = {beam.name: float(np.abs(each).max()) for beam, each in zip(setup.beams, motion.excess.T, strict=True)}
+    bare = (
+        _of_crystal(setup.crystal)
+        if setup.crystal
+        else Modes(mode=motion.names, frequency_mhz=motion.omega / math.tau, pattern=np.ones((1, 1)))
+    )
+    return replace(
+        bare,
         eta=motion.eta.copy(),
         effective_eta=effective_eta(setup, motion),
         lamb_dicke_rate_per_ms=low.rate_per_ms,
         steady_state_n=steady,
+        modulation_index=indices if motion.rf else None,
         warnings=(
             *mode_warnings(setup, motion, low),
+            *bare.warnings,
             *degeneracy_warnings(motion, low.rate_per_ms),
             *_beyond_lamb_dicke(setup, motion, low.rate_per_ms, steady),
         ),

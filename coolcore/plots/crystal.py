@@ -1,5 +1,7 @@
 """Plots of whole crystals and of distributions."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
 from coolcore.base.arrays import Floats
@@ -9,25 +11,35 @@ from coolcore.cooling.modes import CoolingBand, Modes
 from coolcore.cooling.moments import MomentRates
 from coolcore.cooling.multimode import Multimode
 from coolcore.cooling.temperature_scan import RatesAgainstTemperature
+from coolcore.model.motion import HAND_MODE
+from coolcore.model.trap.groups import family
 from coolcore.plots.axes import linear_range, log_range
-from coolcore.plots.chart import Axis, Chart, Frame, Layer, gapped, uprights, xy
+from coolcore.plots.chart import Axis, Chart, Columns, Frame, Layer, gapped, uprights, xy
 from coolcore.plots.cooling import CAPTURE, CAPTURE_LABEL, RATE, ZERO, N, marked
+from coolcore.plots.point_labels import end_labels, point_labels
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, duration
 
+AXES = ("x", "y", "z", "mixed")
+"""Modes are plotted by the axis that they lie along, and are mixed if they span several."""
 _MOST_LABELS = 16
+_MOST_LINES = 8
 _ABOVE = Layer("labels", "labels", NEUTRAL, style=(("text_baseline", "bottom"),))
+_AT_THE_END = Layer("labels", "labels", NEUTRAL, style=(("text_align", "right"), ("text_baseline", "bottom")))
 _NAMED = ("text",)
+_FAINT = Layer("others", color=NEUTRAL, size=0.8, alpha=0.5, hover="mouse", extra=_NAMED)
 
 BAND = Chart(
     "band",
     "Cooling band",
-    "The Lamb-Dicke rate that the selected mode's η would give at each frequency. Its peak is the bright resonance: "
-    "put it on the modes. Click near a mode to select it.",
+    "The curve is the Lamb-Dicke rate that the selected mode's η would give at each frequency. Its peak is the bright "
+    "resonance: put it on the modes. Each dot is a mode's own rate. Click near one to select it.",
     Axis("Mode frequency", "MHz"),
-    Axis("W at the selected η", RATE.unit),
+    RATE,
     (
         ZERO,
-        Layer("curve", color=LAMB_DICKE, label="Lamb-Dicke", hover="vline"),
+        Layer("stems", color=NEUTRAL, size=1, alpha=0.35),
+        Layer("curve", color=LAMB_DICKE, label="at the selected η", hover="vline"),
+        Layer("others", "points", NEUTRAL, size=4, alpha=0.35, hover="mouse", extra=_NAMED),
         Layer("modes", "points", NEUTRAL, "modes", size=7, hover="mouse", extra=_NAMED),
         Layer("point", "points", label="selected", size=11, style=(("line_color", "white"),)),
         _ABOVE,
@@ -75,17 +87,18 @@ MOMENTS = Chart(
 def temperature_chart(axis: str) -> Chart:
     return Chart(
         f"temperature_{axis or 'all'}",
-        f"{axis} modes" if axis else "Rates against temperature",
+        {"": "Rates against temperature", "mixed": "Modes of several axes"}.get(axis, f"{axis} modes"),
         "Each mode's rate with the whole crystal at one temperature. The bars are standard errors.",
         Axis("Temperature", "mK", log=True),
         RATE,
         (
             ZERO,
+            _FAINT,
             Layer("cold", color=LAMB_DICKE, label="Lamb-Dicke", dash="dashed", size=1.2),
             Layer("curve", size=1.6),
             Layer("errors", size=1.2),
             Layer("rates", "points", size=5, hover="mouse", extra=_NAMED),
-            Layer("labels", "labels", NEUTRAL, style=(("text_align", "right"), ("text_baseline", "bottom"))),
+            _AT_THE_END,
         ),
     )
 
@@ -96,9 +109,13 @@ CRYSTAL_EVOLUTION = Chart(
     "Mean phonon numbers, with heating. Each mode is taken to stay thermal, and its rate follows the others.",
     Axis("Time", "ms", log=True),
     N,
-    tuple(
-        Layer(axis, label=axis, dash=dash, size=1.6, hover="mouse", extra=_NAMED)
-        for axis, dash in zip("xyz", ("dotted", "dashed", "solid"), strict=True)
+    (
+        _FAINT,
+        *(
+            Layer(axes, label=axes, dash=dash, size=1.6, hover="mouse", extra=_NAMED)
+            for axes, dash in zip(AXES, ("dotted", "dashed", "solid", "dotdash"), strict=True)
+        ),
+        _AT_THE_END,
     ),
 )
 DISTRIBUTION = Chart(
@@ -117,90 +134,102 @@ DISTRIBUTION = Chart(
 )
 
 
-def _label_sides(x: Floats, y: Floats, first: int) -> dict[int, float]:
-    """How far to lift each point's label, above or below it, in shares of the plot. One with no room is left out."""
-    lifts: dict[int, float] = {}
-    for i in (first, *range(len(x))):
-        for lift in (0.035, -0.11, 0.105, -0.18):
-            clear = all(abs(x[i] - x[j]) > 0.04 or abs(y[i] + lift - y[j] - used) > 0.06 for j, used in lifts.items())
-            if clear and 0 < y[i] + lift < 0.94:
-                lifts.setdefault(i, lift)
-    return lifts
+def _telling(values: Floats, among: Sequence[int]) -> list[int]:
+    """The modes that get a label: all of a few, and of many those with the lowest and the highest value."""
+    if len(among) <= _MOST_LABELS:
+        return list(among)
+    return [among[int(values[among].argmin())], among[int(values[among].argmax())]]
 
 
-def band_frame(band: CoolingBand, modes: Modes | None = None, selected: str | None = None) -> Frame:
+def _picked(names: Sequence[str], group: Collection[str] | None, axes: str = "") -> list[int]:
+    return [i for i, name in enumerate(names) if (group is None or name in group) and axes in ("", axes_of(name))]
+
+
+def axes_of(name: str) -> str:
+    """One of ``AXES``. A mode given by hand counts as z."""
+    return "z" if name == HAND_MODE else family(name) if len(family(name)) == 1 else "mixed"
+
+
+def band_frame(
+    band: CoolingBand, modes: Modes | None = None, selected: str | None = None, group: Collection[str] | None = None
+) -> Frame:
+    """Each mode is drawn at its own rate, and faintly if it is not in the ``group``."""
     x, y = band.frequency_mhz, band.rate_per_ms
-    span = linear_range(1.2 * y)
     layers = {"curve": xy(x, y), "zero": xy((0, x.max()), 0)}
-    if modes:
-        at, names = modes.frequency_mhz, list(modes.mode)
-        heights, chosen = np.interp(at, x, y), names.index(selected) if selected in names else 0
-        layers |= {"modes": xy(at, heights, text=names), "point": xy(at[chosen], heights[chosen])}
-        if len(names) <= _MOST_LABELS:
-            sides = _label_sides(at / x.max(), (heights - span[0]) / (span[1] - span[0]), chosen)
-            shown, lift = list(sides), np.array(list(sides.values())) * (span[1] - span[0])
-            layers["labels"] = xy(at[shown], heights[shown] + lift, text=[names[index] for index in shown])
     table = {"frequency_mhz": x, "lamb_dicke_rate_per_ms": y, "steady_state_n": band.steady_state_n}
+    if modes is None or modes.lamb_dicke_rate_per_ms is None:
+        return Frame(layers, (0.0, float(x.max())), linear_range(1.2 * y), table)
+    at, rates, names = modes.frequency_mhz, modes.lamb_dicke_rate_per_ms, modes.mode
+    span, shown = linear_range(1.15 * y, 1.15 * rates), _picked(names, group)
+    span = min(span[0], -0.04 * span[1]), span[1]  # a mode that is not cooled must not be cut in half
+    chosen, others = names.index(selected) if selected in names else 0, sorted(set(range(len(at))) - set(shown))
+    layers |= {
+        "stems": uprights(at[shown], 0, rates[shown]),
+        "others": xy(at[others], rates[others], text=[names[i] for i in others]),
+        "modes": xy(at[shown], rates[shown], text=[names[i] for i in shown]),
+        "point": xy(at[chosen], rates[chosen]),
+        "labels": point_labels(at, rates, names, [chosen, *_telling(rates, shown)], (0, x.max()), span, xy(x, y)),
+    }
     return Frame(layers, (0.0, float(x.max())), span, table)
 
 
 def mode_rates_frame(result: Multimode) -> Frame:
-    names, rate, error, cold = (
-        list(result.mode),
-        result.rate_per_ms,
-        result.rate_error_per_ms,
-        result.lamb_dicke_rate_per_ms,
-    )
+    names, rate, error = list(result.mode), result.rate_per_ms, result.rate_error_per_ms
+    cold = result.lamb_dicke_rate_per_ms
     x, span = np.arange(1.0, len(names) + 1), linear_range(1.1 * cold, 1.1 * rate)
+    across = 0.3, len(x) + 0.7
     layers = {
         "zero": xy((0, len(x) + 1), 0),
         "drop": uprights(x, rate, cold),
         "cold": xy(x, cold, text=names),
         "rates": xy(x, rate, text=names),
         "errors": uprights(x, rate - error, rate + error),
+        "labels": point_labels(x, np.maximum(rate, cold), names, _telling(rate, _picked(names, None)), across, span),
     }
-    if len(names) <= _MOST_LABELS:
-        layers["labels"] = xy(x, np.maximum(rate, cold) + 0.025 * span[1], text=names)
     table = {name: getattr(result, name) for name in result.columns}
-    return Frame(layers, (0.3, len(x) + 0.7), span, table)
+    return Frame(layers, across, span, table)
 
 
-def temperature_frame(result: RatesAgainstTemperature, axis: str = "") -> Frame:
-    """For the modes along one axis, or for all. A mode given by hand counts as z."""
-    picked = [i for i, name in enumerate(result.mode) if not axis or (name[0] if name[0] in "xy" else "z") == axis]
-    names, x = [result.mode[i] for i in picked], result.temperature_mk
-    rates, errors, cold = (
-        result.rate_per_ms.T[picked],
-        result.rate_error_per_ms.T[picked],
-        result.lamb_dicke_rate_per_ms[picked],
-    )
-    everywhere, span = np.tile(x, len(names)), log_range(x, [0.01, 9])
+def _lines(x: Floats, rows: Floats, names: Sequence[str], picked: Sequence[int]) -> Columns:
+    """One line for each of the ``picked`` rows, named for the hover."""
+    text = [names[i] for i in picked for _ in range(len(x) + 1)]
+    return xy(gapped(x for _ in picked), gapped(rows[i] for i in picked), text=text)
+
+
+def temperature_frame(result: RatesAgainstTemperature, axes: str = "", group: Collection[str] | None = None) -> Frame:
+    """For one of ``AXES``, or for all modes. Of many, the slowest and the fastest when cold stand out."""
+    names, x, cold = result.mode, result.temperature_mk, result.lamb_dicke_rate_per_ms
+    picked, rates, errors = _picked(names, group, axes), result.rate_per_ms.T, result.rate_error_per_ms.T
+    bold = picked if len(picked) <= _MOST_LINES else [min(picked, key=cold.item), max(picked, key=cold.item)]
+    everywhere, span = np.tile(x, len(bold)), log_range(x, [0.01, 9])
+    y_span = linear_range(1.12 * cold, result.rate_per_ms)
     layers = {
         "zero": xy(span, 0),
-        "cold": xy(gapped(span for _ in cold), gapped([rate, rate] for rate in cold)),
-        "curve": xy(gapped(x for _ in rates), gapped(rates)),
-        "rates": xy(everywhere, rates.ravel(), text=np.repeat(names, len(x)).tolist()),
-        "errors": uprights(everywhere, (rates - errors).ravel(), (rates + errors).ravel()),
+        "others": _lines(x, rates, names, [i for i in picked if i not in bold]),
+        "cold": xy(gapped(span for _ in bold), gapped([rate, rate] for rate in cold[bold])),
+        "curve": xy(gapped(x for _ in bold), gapped(rates[bold])),
+        "rates": xy(everywhere, rates[bold].ravel(), text=[names[i] for i in bold for _ in x]),
+        "errors": uprights(everywhere, (rates - errors)[bold].ravel(), (rates + errors)[bold].ravel()),
+        "labels": end_labels(span[1], cold[bold], [names[i] for i in bold], y_span),
     }
-    if len(names) <= _MOST_LABELS:
-        layers["labels"] = xy(np.full(len(names), span[1]), cold, text=[f"{name} " for name in names])
     table = {"temperature_mk": x}
-    for name, rate, error in zip(names, rates, errors, strict=True):
-        table |= {f"{name}_rate_per_ms": rate, f"{name}_rate_error_per_ms": error}
-    return Frame(layers, span, linear_range(1.08 * result.lamb_dicke_rate_per_ms, result.rate_per_ms), table)
+    for i in picked:
+        table |= {f"{names[i]}_rate_per_ms": rates[i], f"{names[i]}_rate_error_per_ms": errors[i]}
+    return Frame(layers, span, y_span, table)
 
 
-def crystal_evolution_frame(result: CrystalCooling) -> Frame:
-    time, layers, table = result.time_ms[1:], {}, {"time_ms": result.time_ms}
-    for axis in "xyz":
-        picked = [i for i, name in enumerate(result.mode) if (name[0] if name[0] in "xy" else "z") == axis]
-        names = np.repeat([result.mode[i] for i in picked], len(time) + 1).tolist()
-        layers[axis] = xy(
-            gapped(time for _ in picked), gapped(np.maximum(result.n[1:, i], 1e-12) for i in picked), text=names
-        )
-    for index, name in enumerate(result.mode):
-        table |= {f"{name}_n": result.n[:, index], f"{name}_n_error": result.n_error[:, index]}
-    return Frame(layers, log_range(time), log_range(result.n), table)
+def crystal_evolution_frame(result: CrystalCooling, group: Collection[str] | None = None) -> Frame:
+    """The mode that ends hottest is named. Of many modes, only it and the coldest are drawn in full."""
+    names, time, n = result.mode, result.time_ms[1:], np.maximum(result.n[1:].T, 1e-12)
+    picked, table = _picked(names, group), {"time_ms": result.time_ms}
+    ends = sorted(picked, key=result.n[-1].item)
+    bold = picked if len(picked) <= _MOST_LABELS else [ends[0], ends[-1]]
+    layers = {axes: _lines(time, n, names, [i for i in bold if axes_of(names[i]) == axes]) for axes in AXES}
+    layers["others"], span = _lines(time, n, names, [i for i in picked if i not in bold]), log_range(time)
+    layers["labels"] = xy(span[1], result.n[-1, ends[-1:]], text=[f"{names[i]} " for i in ends[-1:]])
+    for i in picked:
+        table |= {f"{names[i]}_n": result.n[:, i], f"{names[i]}_n_error": result.n_error[:, i]}
+    return Frame(layers, span, log_range(result.n[:, picked], 1.6 * result.n[-1, picked]), table)
 
 
 def distribution_frame(result: Distribution) -> Frame:
@@ -226,16 +255,17 @@ def modes_frame(result: Modes) -> Frame:
     """A bare crystal has no rates, so its modes sit on zero."""
     x, names = result.frequency_mhz, list(result.mode)
     y = 0 * x if result.lamb_dicke_rate_per_ms is None else result.lamb_dicke_rate_per_ms
-    layers = {"stems": uprights(x, 0, y), "modes": xy(x, y, text=names), "labels": xy(x, y, text=names)}
-    return Frame(layers, linear_range(x), linear_range(1.1 * y))
+    span = linear_range(1.1 * y)
+    labels = point_labels(x, y, names, _telling(y, _picked(names, None)), linear_range(x), span)
+    return Frame({"stems": uprights(x, 0, y), "modes": xy(x, y, text=names), "labels": labels}, linear_range(x), span)
 
 
 def moments_frame(result: MomentRates) -> Frame:
     y, error, names = result.moment_rate_per_ms, result.moment_rate_error_per_ms, list(result.mode)
-    x = np.arange(1.0, len(y) + 1)
+    x, span = np.arange(1.0, len(y) + 1), linear_range(1.1 * (y - error), 1.1 * (y + error))
     layers = {
         "errors": uprights(x, y - error, y + error),
         "rates": xy(x, y, text=names),
-        "labels": xy(x, y + error, text=names),
+        "labels": point_labels(x, y + error, names, _telling(y, _picked(names, None)), (0.3, len(x) + 0.7), span),
     }
-    return Frame(layers, (0.3, len(x) + 0.7), linear_range(y - error, y + error))
+    return Frame(layers, (0.3, len(x) + 0.7), span)

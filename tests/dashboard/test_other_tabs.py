@@ -1,6 +1,7 @@
 """The other tabs in a real browser."""
 
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -80,6 +81,27 @@ def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visito
     visitor.says("Cancelled")
     visitor.run("Evolve the distribution")
     assert sum(visitor.filled("distribution.start")["y"]) == pytest.approx(1, abs=0.01)
+
+
+def test_the_crystal_tab_draws_sorts_and_groups_the_modes_of_a_planar_crystal(visitor):
+    page = visitor.open("?preset=ca-zeeman-eit&tab=Crystal").page
+    visitor.upload("Open setup", "planar.toml", (Path(__file__).parents[1] / "cases/ca-planar.toml").read_bytes())
+    visitor.says("Planar crystal of 19 ions, in mode x19")
+    rows = page.locator(".modes tr[data-pick]")
+    expect(rows).to_have_count(57)
+    expect(rows.first).to_contain_text("heats")
+    page.get_by_label("Show modes").select_option("x (19)")
+    expect(rows).to_have_count(19)
+    expect(rows.first).to_contain_text("x19")
+    visitor.button("Sort by MHz").click()
+    expect(rows.first).to_contain_text("1.889")
+    rows.first.click()
+    visitor.says("Planar crystal of 19 ions, in mode x1")
+    assert len(visitor.data("band.modes")["x"]) == 19
+    heights = """(ions) => ions.map((ion) => ion.getBoundingClientRect().y).join()"""
+    before = page.locator(".ions .ion").evaluate_all(heights)
+    page.wait_for_timeout(300)
+    assert page.locator(".ions .ion").evaluate_all(heights) != before
 
 
 def test_the_analytic_and_quantum_tabs(visitor):

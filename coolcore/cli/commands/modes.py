@@ -4,7 +4,7 @@ from coolcore.cli.output import show
 
 
 def modes(setup: Source, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Normal modes and their low-energy cooling.
+    """The crystal's shape, its normal modes and their low-energy cooling.
 
     A file with only a [crystal] table gives the modes alone.
     """

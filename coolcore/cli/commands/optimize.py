@@ -46,7 +46,10 @@ def optimize(
     n0: options.Start = 100.0,
     target: options.Target = 1.0,
     modes: Annotated[
-        str | None, typer.Option(metavar="NAME,NAME", help="For slowest_mode. [default: all that a beam couples to]")
+        str | None,
+        typer.Option(
+            metavar="NAME,NAME", help="For slowest_mode: names, or groups such as radial or x. [default: all]"
+        ),
     ] = None,
     temperature_mk: Annotated[float, typer.Option(help="For slowest_mode: the temperature of every mode.")] = 0.5,
     max_steady_n: MaxSteadyN = None,

@@ -20,6 +20,8 @@ from coolcore.lab.tuning.curves import Speed, heats, rate_limit, rough_table, tr
 from coolcore.lab.tuning.descent import Score
 from coolcore.lab.tuning.ridges import latin_hypercube
 from coolcore.model.motion import all_modes, selected_mode
+from coolcore.model.trap.groups import mode_groups
+from coolcore.model.trap.modes import normal_modes
 from coolcore.setups.schema import Setup
 
 OBJECTIVES = {
@@ -37,19 +39,31 @@ _ROUGH_INDEX = 48.0
 """How far the first part of a search looks for the capture range."""
 
 
-def checked_modes(setup: Setup, modes: Iterable[str] | None) -> tuple[str, ...]:
-    """By default, every mode that a beam couples to."""
+def checked_modes(setup: Setup, modes: Iterable[str] | None) -> tuple[tuple[str, ...], list[str]]:
+    """The modes that these names and groups stand for, by default ``all``, and a warning of any that are left out.
+
+    A group leaves out the modes that no beam couples to, since no setting would cool those.
+    """
     motion = all_modes(setup)
-    if modes is None:
-        names = [name for name, coupled in zip(motion.names, motion.coupled, strict=True) if coupled]
-    else:
-        names = list(modes) if isinstance(modes, Iterable) and not isinstance(modes, str) else [modes]
-    for name in names:
-        if name not in motion.names:
-            raise InputError(f"There is no mode {quoted(name)}. {suggest(str(name), motion.names)}")
+    groups = mode_groups(motion.names, normal_modes(setup.crystal).vectors if setup.crystal else None)
+    asked = list(modes) if isinstance(modes, Iterable) and not isinstance(modes, str) else [modes]
+    coupled, names, members = dict(zip(motion.names, motion.coupled, strict=True)), [], list[str]()
+    for name in ["all"] if modes is None else asked:
+        if name in motion.names:
+            names.append(name)
+        elif isinstance(name, str) and name in groups:
+            members += groups[name]
+            names += [member for member in groups[name] if coupled[member]]
+        else:
+            raise InputError(f"There is no mode {quoted(name)}. {suggest(str(name), [*groups, *motion.names])}")
+    left_out = np.isin(motion.names, members) & ~np.isin(motion.names, names)
+    cause = f"No beam couples to {motion.describe(left_out)}"
     if not names:
-        raise InputError("The objective slowest_mode needs at least one mode that a beam couples to.")
-    return tuple(dict.fromkeys(names))
+        raise InputError(
+            "The objective slowest_mode needs at least one mode that a beam couples to." + f" {cause}." * bool(members)
+        )
+    warned = modes is not None and bool(left_out.any())
+    return tuple(dict.fromkeys(names)), [f"{cause}, which the search therefore left out."] * warned
 
 
 def checked_limit(name: str, value: float | None, high: float = math.inf) -> float | None:

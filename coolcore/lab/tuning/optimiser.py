@@ -1,6 +1,7 @@
 """The best setting within bounds, and how much it suffers from drift."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
 
 from coolcore.base.arrays import Floats
@@ -115,7 +116,8 @@ def optimize(
     """The best setting of the paths in ``vary``, each within its (low, high); by default ``default_bounds``.
 
     ``recool_time``: the shortest time from ``n0`` to ``target``.
-    ``slowest_mode``: the highest thermal rate of the slowest of ``modes``, at ``temperature_mk``.
+    ``slowest_mode``: the highest thermal rate of the slowest of ``modes``, at ``temperature_mk``. They are
+    names, or groups: ``all``, ``radial``, ``axial``, or a family such as ``x``.
     ``capture_range``: the largest. ``steady_state_n``: the lowest.
 
     If nothing meets the constraints, an InputError gives the nearest miss.
@@ -130,12 +132,13 @@ def optimize(
         check_reach(segments, "n0", conditions.n0)
         if conditions.n0 <= conditions.target:
             raise InputError(f"n0 = {n0:g} must be above the target of {target:g}, or there is nothing to cool.")
-    chosen = checked_modes(setup, modes) if objective == "slowest_mode" else ()
+    chosen, left_out = checked_modes(setup, modes) if objective == "slowest_mode" else ((), [])
     floor = checked_limit("max_steady_n", max_steady_n)
     capture = checked_limit("min_capture_range", min_capture_range, segments.search_limit)
 
     def work(report: Progress) -> Optimum:
         goal = Goal(objective, conditions, chosen, floor, capture, unheard(report))
-        return _run(space, goal, threads, max_minutes, report)
+        best = _run(space, goal, threads, max_minutes, report)
+        return replace(best, warnings=(*left_out, *best.warnings))
 
     return watched(work, progress)

@@ -1,8 +1,7 @@
-"""The whole crystal: its modes, the cooling band, and what happens when every mode is hot."""
+"""The whole crystal: its shape and modes, the cooling band, and what happens when every mode is hot."""
 
 import functools
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,74 +15,28 @@ from coolcore.cooling.modes import Modes, cooling_band, modes
 from coolcore.cooling.temperature_scan import rates_against_temperature
 from coolcore.plots import crystal as plots
 from coolcore.plots.chart import Frame
-from coolcore.plots.style import BEAM, NEUTRAL, duration, number
+from coolcore.plots.style import number
 from coolcore.setups.paths import with_values
-from coolcore.setups.schema import MAX_IONS, Setup
+from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
+from coolcore_dashboard.state.edits import ions_text, with_ions
 from coolcore_dashboard.state.inputs import MAX_TEMPERATURE_MK, Inputs
 from coolcore_dashboard.state.labels import label_of
+from coolcore_dashboard.views.mode_table import SORT, Order, drawing, mode_table, tally
 from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.card import Card
-from coolcore_dashboard.views.widgets.inputs import Entry
+from coolcore_dashboard.views.widgets.inputs import Choice, Entry
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, grid, row, stack
-from coolcore_dashboard.views.widgets.markup import Markup, Raw, notice, pick_button, table, tip
+from coolcore_dashboard.views.widgets.markup import Markup, notice, tag
 from coolcore_dashboard.views.widgets.runner import Runner
 
-_COLUMNS = {
-    "Mode": "Named by axis, in rising frequency. Click one to select it everywhere.",
-    "Pattern": "Each ion's mass-weighted amplitude. The coolant ions are blue.",
-    "MHz": "The mode's frequency.",
-    "η": "Two-photon, and in quadrature over the coolant ions.",
-    "1/W": "The cooling time at low energy.",
-    "Steady n": "In the Lamb-Dicke model.",
-}
 _modes = cached(modes)
 
 
 def _whole(setup: Setup) -> Setup:
     """The same crystal whichever mode is selected, so that selecting one outdates nothing."""
     return with_values(setup, {"mode.name": "z1"}) if setup.mode.name else setup
-
-
-def _pattern(amplitudes: np.ndarray, coolant: np.ndarray) -> Raw:
-    pitch, heights = 96 / len(amplitudes), 8 * amplitudes / np.abs(amplitudes).max()
-    paths = "".join(
-        f'<path stroke="{color}" stroke-width="{min(0.7 * pitch, 9):.1f}" d="'
-        + "".join(f"M{(i + 0.5) * pitch:.1f} 9v{-heights[i]:.1f}" for i in np.flatnonzero(chosen))
-        + '"/>'
-        for color, chosen in ((BEAM, coolant), (NEUTRAL, ~coolant))
-    )
-    return Raw(f'<svg width="96" height="18"><path d="M0 9H96" stroke="{NEUTRAL}" stroke-width="0.6"/>{paths}</svg>')
-
-
-def mode_table(setup: Setup, found: Modes) -> str:
-    assert found.lamb_dicke_rate_per_ms is not None and found.effective_eta is not None and found.steady_state_n
-    coolant = np.array([ion == setup.atom.species for ion in setup.crystal.ions] if setup.crystal else [True])
-    rows = [
-        (
-            pick_button(name, name, name == setup.mode.name, "small"),
-            _pattern(found.pattern[index], coolant),
-            number(found.frequency_mhz[index], 4),
-            number(found.effective_eta[index]),
-            duration(1 / rate) if rate > 0 else "heats" if rate < 0 else "not cooled",
-            number(found.steady_state_n[index]),
-        )
-        for index, (name, rate) in enumerate(zip(found.mode, found.lamb_dicke_rate_per_ms, strict=True))
-    ]
-    header = [Raw(f'<span class="help" tabindex="0">{name}{tip(text)}</span>') for name, text in _COLUMNS.items()]
-    return table(header, rows, found.mode)
-
-
-def _ions(text: str) -> list[str]:
-    """A chain as it is typed, where 3*138Ba+ is three of them. It stops once it is too long to be accepted."""
-    ions: list[str] = []
-    for word in text.replace(",", " ").split():
-        repeated = re.fullmatch(r"([0-9]{1,3})\*(.+)", word)
-        ions += [repeated[2]] * int(repeated[1]) if repeated else [word]
-        if len(ions) > MAX_IONS:
-            break
-    return ions
 
 
 def _distribution(setup: Setup, temperature_mk: float, progress: Any) -> Any:
@@ -93,7 +46,10 @@ def _distribution(setup: Setup, temperature_mk: float, progress: Any) -> Any:
 @dataclass(frozen=True)
 class _Content:
     modes: Modes
+    group: str
+    tally: str
     table: str
+    drawing: str
     band: Frame
     lost: str
 
@@ -111,6 +67,8 @@ class CrystalTab(Tab):
         label="Modes are",
         doc="The three motional states of the paper's Fig. 5.",
     )
+    group = param.String("all", doc="The modes that the table and the plots show.")
+    order = param.ClassSelector(class_=Order, default=Order(), instantiate=False, doc="Of the table.")
 
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
@@ -118,7 +76,7 @@ class CrystalTab(Tab):
         self._ions = Entry(
             label="Ions",
             name="crystal.ions",
-            description="The chain in order, as in 171Yb+ 138Ba+. Write 20*138Ba+ to repeat one.",
+            description="In order, as in 171Yb+ 138Ba+. Write 20x138Ba+ to repeat one.",
         )
         self._trap_ion = Entry(
             label="Trap ion",
@@ -128,12 +86,19 @@ class CrystalTab(Tab):
         )
         self._ions.on_change(functools.partial(self._edit, "crystal.ions"))
         self._trap_ion.on_change(functools.partial(self._edit, "crystal.trap_ion"))
+        self._group = Choice(
+            ["all"],
+            label="Show modes",
+            description="For the table and every plot here. A mode is axial if most of its motion is along z.",
+            width=220,
+        ).on_change(self._pick_group)
         self._editor = row(self._ions, self._trap_ion)
-        self._table = Markup(
-            on_pick=self._select, name="modes", styles={"--tallest": f"max(305px, {CARD_HEIGHT} - 32px)"}
-        )
-        self._band, self._lost = Card(plots.BAND, self._tap), Markup(name="lost")
-        self._by_axis = [Card(plots.temperature_chart(axis)) for axis in "xyz"]
+        tallest = f"max(245px, {CARD_HEIGHT} - 60px)"
+        self._table = Markup(on_pick=self._pick, name="modes", styles={"--tallest": tallest})
+        self._drawing, self._band = Markup(name="crystal drawing"), Card(plots.BAND, self._tap)
+        self._tally, self._lost = Markup(name="tally", min_width=200, align="center"), Markup(name="lost")
+        self._by_axis = [Card(plots.temperature_chart(axes)) for axes in plots.AXES]
+        self._holders = [stack(card, visible=False) for card in self._by_axis]
         self._in_time, self._spread = Card(plots.CRYSTAL_EVOLUTION), Card(plots.DISTRIBUTION)
         self.runners = [
             Runner(
@@ -150,7 +115,7 @@ class CrystalTab(Tab):
                 "Cool all modes",
                 "Follow every mode in time from the starting temperature.",
                 self._cool_task,
-                lambda result, inputs: self._in_time.show(plots.crystal_evolution_frame(result), inputs),
+                self._draw_cooling,
                 cards=[self._in_time],
             ),
             Runner(
@@ -165,9 +130,11 @@ class CrystalTab(Tab):
             ),
         ]
         self.view = stack(
-            grid(stack(self._editor, self._table), self._band, columns="1fr 1fr", below=820),
+            grid(stack(self._editor, self._drawing), self._band, columns="1fr 1fr", below=820),
+            row(self._group, self._tally),
+            self._table,
             self.runners[0],
-            grid(*self._by_axis, columns="1fr 1fr 1fr"),
+            grid(*self._holders, columns="repeat(auto-fit, minmax(250px, 1fr))"),
             row(self.dial("temperature_mk", "mK", log=True, width=300), self._lost),
             grid(stack(self.runners[1], self._in_time), stack(self.runners[2], self._spread), columns="1fr 1fr"),
         )
@@ -176,25 +143,43 @@ class CrystalTab(Tab):
         setup = self.state.setup
         if not setup.crystal or text == self._texts().get(path):
             return
-        values: dict[str, Any] = {path: text}
-        if path == "crystal.ions":
-            values[path] = _ions(text)
-            if setup.mode.name and int(setup.mode.name[1:]) > len(values[path]):
-                values["mode.name"] = f"{setup.mode.name[0]}1"
-        # A chain that would go zigzag is let in, since the way out may be a trap slider.
-        self.state.attempt(lambda: self.state.edit(with_values(setup, values), label_of(path, setup)))
+
+        def edited() -> Setup:
+            return with_ions(setup, text) if path == "crystal.ions" else with_values(setup, {path: text})
+
+        self.state.attempt(lambda: self.state.edit(edited(), label_of(path, setup)))
 
     def _texts(self) -> dict[str, str]:
         crystal = self.state.setup.crystal
-        return {"crystal.ions": " ".join(crystal.ions), "crystal.trap_ion": crystal.trap_ion} if crystal else {}
+        return {"crystal.ions": ions_text(crystal.ions), "crystal.trap_ion": crystal.trap_ion} if crystal else {}
 
     def _select(self, name: str) -> None:
         if self.state.setup.crystal:
             self.state.change({"mode.name": name})
 
-    def _tap(self, frequency_mhz: float, _: float) -> None:
-        if self._modes:
-            self._select(self._modes.mode[np.abs(self._modes.frequency_mhz - frequency_mhz).argmin()])
+    def _pick(self, pick: str) -> None:
+        if pick.startswith(SORT):
+            self.order = self.order.clicked(pick.removeprefix(SORT))
+        else:
+            self._select(pick)
+
+    def _pick_group(self, group: str) -> None:
+        self.group = group
+        for runner, draw in zip(self.runners, (self._draw_scan, self._draw_cooling), strict=False):
+            if runner.result is not None:
+                draw(runner.result, runner.inputs)
+
+    def _members(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """The chosen group, unless these are the modes of another crystal than the one in view."""
+        return self._modes.groups.get(self.group, names) if self._modes and self._modes.mode == names else names
+
+    def _tap(self, frequency_mhz: float, rate_per_ms: float) -> None:
+        """Select the nearest mode. Height counts for little, so that it only parts modes of like frequency."""
+        dots, figure = self._band.plot.frame.layers.get("modes"), self._band.plot.figure
+        if dots:
+            width, height = (span.end - span.start for span in (figure.x_range, figure.y_range))
+            distance = np.hypot((dots["x"] - frequency_mhz) / width, 0.15 * (dots["y"] - rate_per_ms) / height)
+            self._select(dots["text"][distance.argmin()])
 
     def _scan_task(self) -> Any:
         limit = self.visit.limits.job_minutes
@@ -208,33 +193,50 @@ class CrystalTab(Tab):
         )
 
     def _draw_scan(self, result: Any, inputs: Inputs) -> None:
-        for axis, card in zip("xyz", self._by_axis, strict=True):
-            card.show(plots.temperature_frame(result, axis), inputs, (f"state = {result.state}",))
+        group = self._members(result.mode)
+        for axes, card, holder in zip(plots.AXES, self._by_axis, self._holders, strict=True):
+            holder.visible = axes in map(plots.axes_of, group)
+            frame = plots.temperature_frame(result, axes, group) if holder.visible else None
+            card.show(frame, inputs, (f"state = {result.state}",))
 
-    def settings(self) -> float:
-        return self.temperature_mk
+    def _draw_cooling(self, result: Any, inputs: Inputs) -> None:
+        self._in_time.show(plots.crystal_evolution_frame(result, self._members(result.mode)), inputs)
 
-    def solve(self, readout: Readout, settings: float) -> _Content:
-        setup, capture = readout.setup, readout.capture_range
-        found, mean = _modes(_whole(setup)), float(readout.motion.occupancy(settings)[0])
-        lost = f"At {number(settings)} mK, {readout.motion.names[0]} has n̄ = {number(mean)}"
+    def settings(self) -> tuple[float, str, Order]:
+        return self.temperature_mk, self.group, self.order
+
+    def solve(self, readout: Readout, settings: tuple[float, str, Order]) -> _Content:
+        (temperature_mk, group, order), setup, capture = settings, readout.setup, readout.capture_range
+        found, mean = _modes(_whole(setup)), float(readout.motion.occupancy(temperature_mk)[0])
+        lost = f"At {number(temperature_mk)} mK, {readout.motion.names[0]} has n̄ = {number(mean)}"
         if capture is not None:
             share = 100 * math.exp(-capture / mean) if mean else 100.0 * (not capture)
             amount = f"{number(share)} %" if share > 1e-6 else "under 10⁻⁶ %"
             lost += f". Share of a thermal ensemble that is beyond the capture range and never recooled: {amount}"
-        band = plots.band_frame(cooling_band(setup), found, setup.mode.name)
-        return _Content(found, mode_table(setup, found), band, notice(lost + ".", "info"))
+        group = group if group in found.groups else "all"
+        members = found.groups[group]
+        count, table = tag("span", tally(found, members)), mode_table(setup, found, members, order)
+        band = plots.band_frame(cooling_band(setup), found, setup.mode.name, members)
+        return _Content(found, group, count, table, drawing(setup, found), band, notice(lost + ".", "info"))
 
     def warnings(self, content: _Content) -> tuple[str, ...]:
         return content.modes.warnings
 
     def draw(self, content: _Content, readout: Readout) -> None:
         self._modes, self._table.html, self._lost.html = content.modes, content.table, content.lost
+        self._drawing.html, self._tally.html = content.drawing, content.tally
         self._band.show(content.band, readout.inputs)
+        groups = content.modes.groups
+        if self.group == content.group or self.group not in groups:  # or else a newer choice is being worked out
+            self._group.offer({name: f"{name} ({len(each)})" for name, each in groups.items()}, content.group)
+        if self.runners[0].result is None:
+            for axes, holder in zip(plots.AXES, self._holders, strict=True):
+                holder.visible = axes in map(plots.axes_of, groups[content.group])
         self._follow()
 
     def clear(self) -> None:
-        self._modes, self._table.html, self._lost.html = None, "", ""
+        self._modes = None
+        self._table.html = self._drawing.html = self._tally.html = self._lost.html = ""
         self._band.show(None)
         self._follow()
 
@@ -246,8 +248,9 @@ class CrystalTab(Tab):
 
     def sections(self) -> list[Section]:
         setup = self.state.setup
+        found = _modes(_whole(setup))
         return [
-            Section("Modes", (), mode_table(setup, _modes(_whole(setup)))),
+            Section("Modes", (), drawing(setup, found) + mode_table(setup, found, found.mode, Order("Mode", False))),
             *section_of("Rates against temperature", self.runners[0], self._by_axis),
             *section_of(f"Every mode from {self.temperature_mk:g} mK", self.runners[1], [self._in_time]),
             *section_of(f"The selected mode from {self.temperature_mk:g} mK", self.runners[2], [self._spread]),

@@ -71,7 +71,7 @@ class OptimiseTab(Tab):
         label="Temperature",
         doc="For the thermal rates and the slowest mode.",
     )
-    modes = param.String(label="Of modes", doc="Names such as z1 z2. Empty means all that the beams touch.")
+    modes = param.String(label="Of modes", doc="Names such as z1 z2, or groups: radial, axial, x. Empty means all.")
     stages = param.Number(3, bounds=(2, 5), step=1, label="Stages", doc="How many settings follow one another.")
     start_n = param.Number(
         2000.0, bounds=(2, MAX_N0), label="Schedule from n", doc="How hot the ion is that the schedule must catch."
