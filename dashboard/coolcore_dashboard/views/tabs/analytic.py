@@ -49,7 +49,7 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
     def at_start(curve: np.ndarray | None) -> str:
         return "none" if curve is None else f"{number(float(np.interp(n0, n, curve)))} /ms at n₀"
 
-    exact, capture = f"exact: {number(-n0 * readout.rate_at(n0))} /ms", f"exact: {number(readout.capture_range)}"
+    exact, capture = f"exact: {number(-n0 * readout.rate_at(n0))} /ms", f"exact: {number(readout.capture_range, none='no zero found')}"
     low = None if forms.low_dn_per_ms is None else float(-forms.low_dn_per_ms[0] / n[0])
     return [
         (at_start(forms.rational_dn_per_ms), exact),
@@ -141,10 +141,9 @@ class AnalyticTab(Tab):
             grid(*cells, columns=columns, narrow=columns),
         )
         parts = stack(self._cards[1], self.dial("q_max"), self._notes, gap=2)
-        self.view = stack(
-            self._lesson,
-            grid(stack(self._cards[0], formulas), stack(parts, self._reduction), columns="1fr 1fr", below=820),
-        )
+        halves = stack(self._cards[0], formulas), stack(parts, self._reduction)
+        self._body = stack(grid(*halves, columns="1fr 1fr", below=820))
+        self.view = stack(self._lesson, self._body)
 
     def settings(self) -> int:
         return round(self.q_max)
@@ -182,6 +181,7 @@ class AnalyticTab(Tab):
             content.reduction,
             content.effective_notes,
         )
+        self._body.visible = content.frames[0] is not None
         for markup, value in zip(self._values, content.values, strict=True):
             markup.html = value
         for card, frame in zip(self._cards, content.frames, strict=True):
