@@ -6,6 +6,7 @@ import numpy as np
 
 from coolcore.base.arrays import Floats, Ints
 from coolcore.cooling.beats import beat_warnings
+from coolcore.cooling.causes import Cause, causes
 from coolcore.cooling.correlations import beat_sectors, dense_correlations, sparse_correlations
 from coolcore.cooling.micromotion import modulated
 from coolcore.cooling.rest import PER_MS, AtRest, at_rest
@@ -70,24 +71,21 @@ def floor_holds(low_rate: float, rate_at_floor: float) -> bool:
     return bool(abs(rate_at_floor / low_rate - 1) < 0.2)
 
 
+def causes_of(setup: Setup, motion: Motion, rates: LambDicke) -> list[Cause]:
+    """Why some of these modes are not cooled."""
+    return causes(setup, motion, rates.rate_per_ms, lambda other: lamb_dicke(setup, other).rate_per_ms)
+
+
 def mode_warnings(setup: Setup, motion: Motion, rates: LambDicke) -> list[str]:
     """What should be said about these modes' low-energy figures."""
     rest = at_rest(setup)
     if rest.dark:
         return list(rest.warnings)
-    rate, coupled = rates.rate_per_ms, motion.coupled
-    cases = (
-        (~coupled, "No beam couples to {}, so there is no cooling and no steady state."),
-        (
-            coupled & (rate == 0),
-            "The light neither cools nor heats {} at low energy: there is no steady state.",
-        ),
-        (rate < 0, "The light heats {} at low energy, so there is no steady state."),
-        (
-            np.abs(rate) > PER_MS * np.minimum(rest.relaxation, motion.omega / 10),
-            "At low energy the rate of {} outruns the ion's internal relaxation or its own oscillation. "
-            "The Lamb-Dicke and semiclassical models then overestimate it; use the quantum model there.",
-        ),
-    )
-    found = [text.format(motion.describe(chosen)) for chosen, text in cases if chosen.any()]
+    rate = rates.rate_per_ms
+    found = [cause.warning for cause in causes_of(setup, motion, rates)]
+    if (fast := np.abs(rate) > PER_MS * np.minimum(rest.relaxation, motion.omega / 10)).any():
+        found.append(
+            f"At low energy the rate of {motion.describe(fast)} outruns the ion's internal relaxation or its own "
+            "oscillation. The Lamb-Dicke and semiclassical models then overestimate it; use the quantum model there."
+        )
     return [*rest.warnings, *found, *beat_warnings(rest, motion, rate), *trap_warnings(setup)]

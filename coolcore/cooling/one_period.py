@@ -1,4 +1,4 @@
-"""The force of the light through one oscillation of the mode."""
+"""The force of the light, and the fluorescence, through one oscillation of the mode."""
 
 import math
 
@@ -17,13 +17,17 @@ from coolcore.setups.schema import Setup
 class Period(Result):
     """The periodic steady state. Position and velocity are in units of their amplitudes."""
 
-    columns = ("time_us", "position", "velocity", "force")
+    columns = ("time_us", "position", "velocity", "force", "photons_per_us")
 
     time_us: Floats
     position: Floats
     velocity: Floats
     force: Floats
     """Less its mean, in ħω per amplitude: the area of its loop against position is in quanta."""
+    photons_per_us: Floats
+    """Scattered by one of the coolant ions that move most."""
+    eta: Floats
+    """Of each beam, at that ion. Its sign says which way along the motion the beam points."""
     quanta_per_period: float
     """What the mode gains in one period. It is negative while the light cools."""
     n: float
@@ -33,12 +37,15 @@ def one_period(setup: Setup, n: float) -> Period:
     n, motion = checked_number("n", n, 0, MAX_N), selected_mode(setup).secular()
     rest, omega = at_rest(setup), float(motion.omega[0])
     mode, phase = SingleMode(rest, motion), np.linspace(0, math.tau, 241)
-    force = 2e-3 * math.sqrt(n) / omega * mode.force(max(n, 1e-9), phase)
+    force, photons = mode.through_period(max(n, 1e-9), phase)
+    force, eta = 2e-3 * math.sqrt(n) / omega * force, motion.eta[0]
     return Period(
         time_us=phase / omega,
         position=np.sin(phase),
         velocity=np.cos(phase),
         force=force - force[:-1].mean(),
+        photons_per_us=photons,
+        eta=eta[np.abs(eta).max(axis=1).argmax()],
         quanta_per_period=-1e-3 * n * float(mode.rate_per_ms(np.array([n]))[0]) * math.tau / omega,
         n=n,
         warnings=(*rest.warnings, *micromotion_left_out(setup, "The force through one period")),

@@ -106,23 +106,26 @@ class SingleMode:
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")
         return np.asarray(np.where(np.abs(rate) > self._rounding, rate, 0.0))
 
-    def force(self, n: float, phase: Floats) -> Floats:
-        """Σ η × photons absorbed per ms, at phases ωt of a velocity ∝ cos ωt. dn/dt is 2√n cos ωt times it.
+    def through_period(self, n: float, phase: Floats) -> tuple[Floats, Floats]:
+        """The force and the fluorescence at phases ωt of a velocity ∝ cos ωt, with micromotion left out.
 
-        It comes from the plain harmonic balance, and leaves micromotion out.
+        The force is Σ η × photons absorbed per ms, and dn/dt is 2√n cos ωt times it. The fluorescence is the photons
+        per µs from one of the coolant ions that move most.
         """
         self._check(n)
-        total = np.zeros(len(phase))
+        rest, force, most = self._rest, np.zeros(len(phase)), 0.0
+        photons = np.full(len(phase), rest.generator.emission(rest.state).sum())
         for sites in self._sites:
             secular = sites.drive.eta[len(sites.drive.eta) // 2]
-            generator = in_motion(self._rest, secular, self._omega, self._omega * np.sqrt(n)).generator
+            generator = in_motion(rest, secular, self._omega, self._omega * np.sqrt(n)).generator
             for eta, count in zip(np.outer(sites.factors, secular), sites.counts, strict=True):
-                drive, order = (
-                    generator.doppler(2 * np.sqrt(n) * eta),
-                    2 * np.sqrt(n) * modulation_index(generator, eta),
+                index = 2 * np.sqrt(n) * modulation_index(generator, eta)
+                drive, cutoff = generator.doppler(2 * np.sqrt(n) * eta), fourier_cutoff(index) + 4
+                harmonics, _, state = periodic_state(
+                    generator.deflated, generator.source, drive, self._omega, cutoff, 1e-4
                 )
-                found = periodic_state(
-                    generator.deflated, generator.source, drive, self._omega, fourier_cutoff(order) + 4, 1e-4
-                )
-                total += count * found[0].at(phase - np.pi / 2) @ (found[2] @ (eta @ generator.absorption))
-        return PER_MS * total
+                waves = harmonics.at(phase - np.pi / 2)
+                force += count * waves @ (state @ (eta @ generator.absorption))
+                if index > most:
+                    most, photons = float(index), waves @ (state @ generator.population_of(generator.ion.widths))
+        return PER_MS * force, np.maximum(photons, 0.0)

@@ -29,8 +29,6 @@ class Line:
     """Two states that a beam joins."""
 
     label: str
-    states: tuple[int, int]
-    """The positions of the lower and the upper one."""
     strength: float
     """The line's Rabi frequency over the beam's Ω₀: its dipole element times the polarisation's component."""
     detuning_mhz: float
@@ -72,7 +70,7 @@ def lines(setup: Setup, beam: str | None) -> tuple[Line, ...]:
     strengths = np.abs(np.tensordot(components, levels.dipoles[chosen.transition], 1))
     names = [state.label for state in levels.states]
     found = (
-        Line(f"{names[g]} → {names[e]}", (g, e), float(strengths[e, g]), float(detunings[e, g]))
+        Line(f"{names[g]} → {names[e]}", float(strengths[e, g]), float(detunings[e, g]))
         for e, g in np.argwhere(strengths).tolist()
     )
     width = setup.atom.linewidth_mhz(chosen.transition)

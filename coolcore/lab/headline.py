@@ -8,6 +8,7 @@ import numpy as np
 from coolcore.base.errors import InputError, checked_count, checked_number, quoted, suggest
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.cooling.evolution import MIN_TARGET, check_reach, flow_on, time_down_to
+from coolcore.cooling.fluorescence import photons_per_s
 from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.modes import effective_eta
 from coolcore.cooling.multimode import MAX_SEED, Multimode, multimode
@@ -34,10 +35,13 @@ class Figure:
 
 FIGURES = {
     "recool_time_ms": Figure("Recooling time", "ms", False),
+    "recool_time_with_heating_ms": Figure("Recooling time with heating", "ms", False),
     "capture_range": Figure("Capture range", "", True),
     "lamb_dicke_rate_per_ms": Figure("Lamb-Dicke rate", "1/ms", True),
     "cooling_time_ms": Figure("Cooling time 1/W", "ms", False),
     "steady_state_n": Figure("Steady-state n", "", False),
+    "steady_state_mk": Figure("Steady-state temperature", "mK", False),
+    "scattering_rate_per_s": Figure("Scattering rate", "1/s", True),
     "effective_eta": Figure("Effective η", "", True),
     "thermal_rate_per_ms": Figure("Thermal rate", "1/ms", True, True, "thermal_rate_error_per_ms"),
     "thermal_rate_error_per_ms": Figure("Error of the thermal rate", "1/ms", False, True),
@@ -128,7 +132,10 @@ class Headline:
     def warnings(self, names: Iterable[str]) -> tuple[str, ...]:
         """What should be said about these figures, once they have been asked for."""
         found = mode_warnings(self._setup, self._motion, self._low)
-        if "steady_state_n" in names:
+        names, target = set(names), self._conditions.target
+        if "recool_time_ms" in names and self._conditions.n0 > target <= (self._low.steady_state_n() or 0.0):
+            found.append(f"Heating keeps the mode above the target of n = {target:g}. recool_time_ms leaves it out.")
+        if names & {"steady_state_n", "steady_state_mk"}:
             found += cooling_rate(self._setup, [0.0]).warnings
         if self._thermal:
             found += self._thermal.warnings
@@ -148,6 +155,22 @@ class Headline:
     def _steady_state_n(self) -> float:
         self._require_cooling()
         return self._low.heating_per_ms[0] / self._low.rate_per_ms[0]
+
+    def _steady_state_mk(self) -> float:
+        return self._steady_state_n() / self._motion.occupancy(1.0)[0]
+
+    def _scattering_rate_per_s(self) -> float:
+        return sum(photons_per_s(self._setup).values())
+
+    def _recool_time_with_heating_ms(self) -> float:
+        n0, target = self._conditions.n0, self._conditions.target
+        if not self._recool_time_ms():  # which says why, if the mode is not recooled even without heating
+            return 0.0
+        table = rate_table(self._setup, target, n0, False, self._progress)
+        time = time_down_to(flow_on(table, n0, self._low.heating_per_ms[0]), n0, target)
+        if time is None:
+            raise InputError(f"Heating keeps the mode above the target of n = {target:g}.")
+        return time
 
     def _effective_eta(self) -> float:
         return effective_eta(self._setup, self._motion)[0]

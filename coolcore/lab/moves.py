@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.cooling.modes import cooling_band
 from coolcore.cooling.resonances import Lambda, dark_resonances, lambdas, nearest_lambda
-from coolcore.lab.beam_units import Line, lines, rabi_values
+from coolcore.lab.beam_units import rabi_values
+from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode
 from coolcore.model.polarization import unit
 from coolcore.setups import light
@@ -35,20 +36,34 @@ def dark_resonance_values(setup: Setup, beam: str | None, label: str | None = No
             f"Beam {quoted(chosen.name)} has no dark resonance: no other beam drives an upper state that it drives."
         )
     if label is None:
-        label = min(choices, key=lambda name: abs(choices[name] - chosen.detuning_mhz))
+        weak = {pair.label for pair in lambdas(setup) if pair.weak}  # those of a polarisation error
+        label = min(choices, key=lambda name: (name in weak, abs(choices[name] - chosen.detuning_mhz)))
     spellings = {name.replace("−", "-"): name for name in choices}
     if (name := spellings.get(label.replace("−", "-"))) is None:
         raise InputError(f"Beam {quoted(chosen.name)} has no dark resonance {quoted(label)}. {suggest(label, choices)}")
     return {f"{chosen.name}.detuning_mhz": round(choices[name], 9)}
 
 
-def _legs(setup: Setup, pair: Lambda) -> list[tuple[Beam, Line]]:
+class _Leg(NamedTuple):
+    rabi_mhz: float
+    detuning_mhz: float
+    beam: Beam
+    line: str
+
+
+def _legs(setup: Setup, pair: Lambda) -> list[_Leg]:
     """The two legs of a Λ: the probe's, and then that of the pump, which has the larger Rabi frequency."""
-    legs = []
-    for index, lower in zip(pair.beams, pair.lower, strict=True):
-        beam = setup.beams[index]
-        legs.append((beam, next(line for line in lines(setup, beam.name) if line.states == (lower, pair.upper))))
-    return sorted(legs, key=lambda leg: light.rabi_mhz(setup.atom, leg[0]) * leg[1].strength)
+    ion, upper = driven_ion(setup), pair.upper
+    legs = (
+        _Leg(
+            float(abs(ion.couplings[tone, upper, lower])) / math.tau,
+            float(ion.line_detunings[tone, upper, lower]) / math.tau,
+            setup.beams[ion.beam_of[tone]],
+            f"{ion.levels.states[lower].label} → {ion.levels.states[upper].label}",
+        )
+        for tone, lower in zip(pair.tones, pair.lower, strict=True)
+    )
+    return sorted(legs, key=lambda leg: leg.rabi_mhz)
 
 
 def held_values(setup: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,12 +73,12 @@ def held_values(setup: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
     """
     tuned = [path for path in values if path == "field.gauss" or path.endswith((".detuning_mhz", ".offset_mhz"))]
     pair = nearest_lambda(setup) if tuned else None
-    if pair is None or pair.beams[0] == pair.beams[1]:
+    if pair is None:
         return dict(values)
     moved = with_tuned(setup, values)
-    after = [each for each in lambdas(moved) if (each.label, each.beams) == (pair.label, pair.beams)]
-    free = [beam for beam, _ in _legs(setup, pair) if not any(path.startswith(f"{beam.name}.") for path in tuned)]
-    change = min((each.mismatch_mhz - pair.mismatch_mhz for each in after), key=abs, default=0.0)
+    after = [each for each in lambdas(moved) if (each.lower, each.tones) == (pair.lower, pair.tones)]
+    free = [leg.beam for leg in _legs(setup, pair) if not any(path.startswith(f"{leg.beam.name}.") for path in tuned)]
+    change = after[0].mismatch_mhz - pair.mismatch_mhz if after else 0.0
     if not free or abs(change) < 1e-9:
         return dict(values)
     step = -change if free[0] is setup.beams[pair.beams[0]] else change
@@ -106,26 +121,25 @@ def bright_resonance_values(setup: Setup, mode: str | None = None) -> dict[str, 
     """
     motion = selected_mode(setup if mode is None else with_values(setup, {"mode.name": mode}))
     frequency, pair = float(motion.omega[0]) / math.tau, nearest_lambda(setup)
-    if pair is None or pair.beams[0] == pair.beams[1]:
+    if pair is None:
         raise InputError("There is no bright resonance to move: it takes two beams that share an upper state.")
     if abs(pair.mismatch_mhz) > frequency:
         raise InputError(
             f"The beams are {abs(pair.mismatch_mhz):.3g} MHz off the nearest dark resonance, {pair.label}. "
             "Go to that resonance first."
         )
-    legs = _legs(setup, pair)
-    detuning = legs[1][1].detuning_mhz
-    if detuning <= 0:
+    probe, pump = _legs(setup, pair)
+    if pump.detuning_mhz <= 0:
         raise InputError(
-            f"Beam {quoted(legs[1][0].name)} is not to the blue of the line {legs[1][1].label}, so the bright "
+            f"Beam {quoted(pump.beam.name)} is not to the blue of the line {pump.line}, so the bright "
             "resonance lies on the side that heats. Detune both beams to the blue first."
         )
-    probe, pump = (light.rabi_mhz(setup.atom, beam) * line.strength for beam, line in legs)
-    turned = [beam for beam, _ in (legs if pump < _ALIKE * probe else legs[1:])]
-    needed, fixed = 4 * frequency * (frequency + detuning), probe**2 * (len(turned) == 1)
-    if fixed >= needed:  # the probe alone would shift it too far
-        turned, fixed = [beam for beam, _ in legs], 0.0
-    factor = (needed - fixed) / (pump**2 + probe**2 - fixed)
+    needed = 4 * frequency * (frequency + pump.detuning_mhz)  # the sum of both legs' Ω²
+    if pump.rabi_mhz < _ALIKE * probe.rabi_mhz or probe.rabi_mhz**2 >= needed:
+        turned, fixed = [probe.beam, pump.beam], 0.0
+    else:
+        turned, fixed = [pump.beam], probe.rabi_mhz**2
+    factor = (needed - fixed) / (pump.rabi_mhz**2 + probe.rabi_mhz**2 - fixed)
 
     # The peak's place does not depend on the geometry, so a mode that the beams cannot see has one too.
     eta = [0.01 * ((index == pair.beams[0]) - (index == pair.beams[1])) for index in range(len(setup.beams))]

@@ -1,5 +1,6 @@
 """The four main plots, and the closed forms."""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,13 @@ from coolcore.base.arrays import Floats
 from coolcore.cooling.analytic import Analytic
 from coolcore.cooling.evolution import Cooling, Recooling
 from coolcore.cooling.rate import CoolingRate
+from coolcore.cooling.resonances import dark_resonances
 from coolcore.cooling.spectrum import Spectrum
 from coolcore.plots.axes import Range, SignedLog, linear_range, log_range, tight_range
 from coolcore.plots.chart import Axis, Chart, Columns, Frame, Layer, uprights, xy
 from coolcore.plots.guides import Guide, label_layer, with_guides
 from coolcore.plots.style import CLOSED_FORM, HEATING, LAMB_DICKE, NEUTRAL, number
+from coolcore.setups.schema import Setup
 
 if TYPE_CHECKING:
     from coolcore.cooling.effective import EffectiveRate
@@ -91,7 +94,7 @@ RECOOLING = Chart(
         Layer("heating", "boxes", HEATING, "never recooled", alpha=0.16),
         PINNED,
         CAPTURE,
-        Layer("curve", hover="vline"),
+        Layer("curve", label="no heating", hover="vline"),
         POINT,
     ),
 )
@@ -159,16 +162,24 @@ def shaded(left: Floats | list[float], right: Floats | list[float], span: Range)
 
 
 def _two_rows(label: str) -> str:
-    """A dark resonance's states, one above the other, with ``S F=1 m=+1`` shortened to ``S 1,+1``."""
-    return label.replace(", ", "\n", 1).replace("F=", "").replace(" m=", ",")
+    """A dark resonance's states, one above the other and without its tones. ``S F=1 m=+1`` becomes ``S 1,+1``."""
+    return re.sub(r" \(.*\)", "", label).replace(", ", "\n", 1).replace("F=", "").replace(" m=", ",")
+
+
+def _dips_in_view(setup: Setup, beam: int, low: float, high: float) -> dict[str, float]:
+    """By label, in the order in which they deserve one: the strong before the faint, and then the nearest first."""
+    dips = [dip for dip in dark_resonances(setup, beam) if low <= dip.detuning_mhz <= high]
+    faint, now = 0.1 * max((dip.strength for dip in dips), default=0.0), setup.beams[beam].detuning_mhz
+    dips.sort(key=lambda dip: (dip.strength < faint, abs(dip.detuning_mhz - now)))
+    return {dip.label: dip.detuning_mhz for dip in dips}
 
 
 def spectrum_frame(result: Spectrum, *, pinned: Spectrum | None = None) -> Frame:
     order = np.argsort(result.detuning_mhz)
-    x, y, dips = result.detuning_mhz[order], result.excited_population[order], result.dark_resonances
-    now = result.setup.beams[result.setup.beam_index(result.beam)].detuning_mhz
+    x, y, beam = result.detuning_mhz[order], result.excited_population[order], result.setup.beam_index(result.beam)
+    now = result.setup.beams[beam].detuning_mhz
     span = linear_range(y + (0 if result.error is None else result.error), pinned.excited_population if pinned else 0)
-    shown = {label: at for label, at in sorted(dips.items(), key=lambda dip: abs(dip[1] - now)) if x[0] <= at <= x[-1]}
+    shown = _dips_in_view(result.setup, beam, x[0], x[-1])
     layers = {
         "curve": xy(x, y),
         "dip_marks": xy(list(shown.values()), span[1], text=list(shown)),
@@ -260,7 +271,7 @@ def recooling_frame(
     if capture is not None:
         layers["heating"] = shaded([max(capture, n_range[0])], [n_range[1]], span)
         layers["capture"] = uprights([capture] if capture else [], *span)
-    if now and now.recool_time_ms:
+    if now and now.recool_time_ms and now.recool_time_with_heating_ms:
         layers["point"] = xy(now.n0, now.recool_time_ms)
     return Frame(layers, n_range, span, {"n0": result.n0, "recool_time_ms": result.recool_time_ms})
 

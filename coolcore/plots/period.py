@@ -4,9 +4,11 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.cooling.one_period import Period
+from coolcore.plots import svg
 from coolcore.plots.style import HEATING, NEUTRAL, SEMICLASSICAL, number
 
 _SECONDS = 4
+_ARROWS = 6
 
 
 def _trace(x: Floats, y: Floats, color: str, fill: str = "none") -> str:
@@ -23,12 +25,23 @@ def _trace(x: Floats, y: Floats, color: str, fill: str = "none") -> str:
     )
 
 
+def _arrows(x: Floats, y: Floats, color: str) -> str:
+    """Arrowheads at even distances along a closed curve, pointing the way that time runs."""
+    along = np.cumsum(np.hypot(np.diff(x), np.diff(y)))
+    steps = np.searchsorted(along, along[-1] * (np.arange(_ARROWS) + 0.5) / _ARROWS)
+    angles = np.degrees(np.arctan2(np.diff(y)[steps], np.diff(x)[steps]))
+    return "".join(
+        svg.arrowhead(x[step + 1], y[step + 1], angle, color, 1.6) for step, angle in zip(steps, angles, strict=True)
+    )
+
+
 def period_animation(period: Period) -> str:
     """Velocity and force against time, and the loop of force against position whose area is the energy."""
     heats = period.quanta_per_period > 0
     color = HEATING if heats else SEMICLASSICAL
     force = period.force / (np.abs(period.force).max() or 1.0)
     time = 15 + 240 * period.time_us / period.time_us[-1]
+    loop = 410 + 112 * period.position, 140 - 92 * force
     verdict = f"{'Adds' if heats else 'Removes'} {number(abs(period.quanta_per_period))} quanta a period"
     sense = "clockwise on balance: heating" if heats else "anticlockwise on balance: cooling"
     return (
@@ -41,5 +54,5 @@ def period_animation(period: Period) -> str:
         f'<text x="410" y="33" text-anchor="middle">{sense}</text>'
         '<text x="410" y="260" text-anchor="middle">force against position</text>'
         f"{_trace(time, 70 - 45 * period.velocity, NEUTRAL)}{_trace(time, 190 - 48 * force, color)}"
-        f"{_trace(410 + 112 * period.position, 140 - 92 * force, color, color)}</svg>"
+        f"{_trace(*loop, color, color)}{_arrows(*loop, 'currentColor')}</svg>"
     )

@@ -26,7 +26,7 @@ def check_plots(visitor, setup, n0=100):
 def test_dragging_clicking_pinning_and_reloading(visitor, ba):
     page = visitor.open().page
     expect(visitor.figure("Capture range")).to_have_text("3086")
-    expect(visitor.figure("Recooling time")).to_have_text("1.83 ms")
+    expect(visitor.figure("Recooling time")).to_have_text("out of reach")
     check_plots(visitor, ba)
     assert "S+1/2\nD+3/2" in visitor.data("spectrum.dips_label")["text"]
     assert visitor.point_at("recooling", 100)[1] < 900 - 130  # its lower half is on the screen too

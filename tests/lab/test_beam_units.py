@@ -9,6 +9,7 @@ import coolcore
 from coolcore import InputError, with_values
 from coolcore.lab.beam_units import UNITS, lines, strength, strength_values
 from coolcore.lab.polarisation import NAMES, polarisation_values, shares
+from coolcore.lab.starting_points import starting_setup
 
 CA = coolcore.load_setup("ca-zeeman-eit")
 directions = st.tuples(*[st.integers(-3, 3)] * 3).filter(any).map(list)
@@ -55,6 +56,13 @@ def test_every_unit_reads_back_as_it_was_given(quantity, value, stored, index):
 def test_a_strength_that_cannot_be_had_is_refused(quantity, value, more, cause):
     with pytest.raises(InputError, match=cause):
         strength_values(CA, "397 sigma", quantity, value, **more)
+
+
+def test_a_hyperfine_lines_detuning_counts_from_that_line():
+    pi, *sigma = sorted(lines(starting_setup("171Yb+"), "369")[:3], key=lambda line: abs(line.detuning_mhz + 14))
+    assert (pi.label, pi.detuning_mhz) == ("S F=1 m=0 → P F=0 m=0", pytest.approx(-14, abs=0.02))
+    assert sorted(line.detuning_mhz for line in sigma) == pytest.approx([-21, -7], abs=0.02)
+    assert [line.strength for line in (pi, *sigma)] == pytest.approx([1 / 3] * 3, rel=0.01)
 
 
 def test_a_toy_has_no_intensity_and_no_polarisation():

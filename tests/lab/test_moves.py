@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,8 +8,10 @@ from hypothesis import strategies as st
 
 import coolcore
 from coolcore import InputError, get_value, with_values
+from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.lab import moves
 from coolcore.lab.starting_points import starting_setup
+from coolcore.model.motion import all_modes
 from coolcore.setups.species import SPECIES
 
 CA = coolcore.load_setup("ca-zeeman-eit")
@@ -16,13 +19,14 @@ SPLIT_MHZ_PER_GAUSS = 2.002257 * 1.39962449
 
 
 @pytest.mark.parametrize("species", SPECIES)
-def test_the_starting_beams_cool_every_mode_to_a_few_times_the_doppler_limit(species):
+def test_the_starting_beams_cool_every_mode_to_within_twice_the_doppler_limit(species):
     setup = starting_setup(species)
-    found = coolcore.modes(setup)
+    motion = all_modes(setup)
+    low = lamb_dicke(setup, motion)
     assert setup.atom.species == species
-    assert not found.warnings
-    assert found.lamb_dicke_rate_per_ms.min() > 0.1
-    assert max(found.steady_state_n * found.frequency_mhz) < 4 * setup.atom.linewidth_mhz() / 2
+    assert not mode_warnings(setup, motion, low)
+    assert low.rate_per_ms.min() > 0.1
+    assert max(low.heating_per_ms / low.rate_per_ms * motion.omega / math.tau) < setup.atom.linewidth_mhz()
 
 
 def test_going_to_a_dark_resonance_finds_the_dip():
@@ -46,6 +50,18 @@ def test_the_two_photon_detuning_is_held(path, step):
     assert get_value(moved, path) == get_value(start, path) + step
     assert two_photon(moved) == pytest.approx(two_photon(start), abs=1e-6)
     assert path != "field.gauss" or moved.beams[0] == start.beams[0]  # the probe follows the field
+
+
+def test_the_moves_work_on_a_hyperfine_ion():
+    setup = coolcore.load_setup(Path(__file__).parents[1] / "cases" / "yb171-eit.toml")
+    zeeman_mhz_per_gauss = 1.4  # of F = 1, between neighbouring m
+    on_dip = with_values(setup, moves.dark_resonance_values(setup, "probe"))
+    assert on_dip.beams[1].detuning_mhz == pytest.approx(51 + 3.32 * zeeman_mhz_per_gauss, abs=0.01)
+    followed = moves.held_values(on_dip, {"field.gauss": 5.0})["probe.detuning_mhz"]
+    assert followed == pytest.approx(51 + 5 * zeeman_mhz_per_gauss, abs=0.01)
+    tuned = with_values(on_dip, moves.bright_resonance_values(on_dip))
+    band = coolcore.cooling_band(tuned, np.linspace(1.5, 3.5, 101))
+    assert band.frequency_mhz[band.rate_per_ms.argmax()] == pytest.approx(2.38, abs=0.05)
 
 
 def test_a_beam_outside_the_resonance_moves_alone():

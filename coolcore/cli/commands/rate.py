@@ -1,8 +1,22 @@
+from typing import Annotated
+
+import typer
+
 import coolcore
 from coolcore.cli.options import Json, Occupancies, Overrides, Source, numbers, setup_from
 from coolcore.cli.output import show
 
 
-def rate(setup: Source, n: Occupancies = None, overrides: Overrides = None, as_json: Json = False) -> None:
-    """The cooling rate W(n), and the capture range."""
-    show(coolcore.cooling_rate(setup_from(setup, overrides), numbers("--n", n)), as_json)
+def rate(
+    setup: Source,
+    n: Occupancies = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    efficiency: Annotated[float | None, typer.Option(help="The share of photons counted, from 0 to 1.")] = None,
+    detected: Annotated[
+        str | None, typer.Option(metavar="TRANSITION", help="The one that is counted. [default: the brightest]")
+    ] = None,
+) -> None:
+    """The cooling rate W(n), the capture range, the final temperature and the fluorescence."""
+    loaded, points = setup_from(setup, overrides), numbers("--n", n)
+    show(coolcore.cooling_rate(loaded, points, efficiency=efficiency, detected=detected), as_json)

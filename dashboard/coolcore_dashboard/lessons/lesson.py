@@ -57,6 +57,8 @@ class Lesson(_Table):
     plots: Annotated[list[Plot], Field(min_length=1, max_length=4)]
     after_prediction: list[Plot] = []
     """Those of the plots that would give the answer away."""
+    animation: bool = False
+    """Whether to show the ion at n₀ and the photons that it scatters."""
     preset: str | None = None
     setup: dict[str, Any] | None = None
     set: dict[str, Any] = {}

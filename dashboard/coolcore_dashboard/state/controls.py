@@ -100,7 +100,7 @@ class Conditions(Controls):
     efficiency_percent = Quantity(
         "Detection efficiency",
         "%",
-        "The share of the photons on the brightest transition that your detector counts.",
+        "The share of the brightest transition's photons that your detector counts, for Doppler cooling's headline.",
         softbounds=(0.001, 100),
         log=True,
     )

@@ -49,7 +49,10 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
     def at_start(curve: np.ndarray | None) -> str:
         return "none" if curve is None else f"{number(float(np.interp(n0, n, curve)))} /ms at n₀"
 
-    exact, capture = f"exact: {number(-n0 * readout.rate_at(n0))} /ms", f"exact: {number(readout.capture_range, none='no zero found')}"
+    exact, capture = (
+        f"exact: {number(-n0 * readout.rate_at(n0))} /ms",
+        f"exact: {number(readout.capture_range, none='no zero found')}",
+    )
     low = None if forms.low_dn_per_ms is None else float(-forms.low_dn_per_ms[0] / n[0])
     return [
         (at_start(forms.rational_dn_per_ms), exact),

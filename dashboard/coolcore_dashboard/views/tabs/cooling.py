@@ -12,7 +12,7 @@ from coolcore.cooling.sampled_spectrum import sampled_spectrum
 from coolcore.cooling.spectrum import scan_range
 from coolcore.plots import cooling as plots
 from coolcore.plots.chart import Chart, Frame
-from coolcore.plots.levels import level_diagram
+from coolcore.plots.levels import EXPLANATION, level_diagram
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
@@ -98,10 +98,9 @@ class CoolingTab(Tab):
             lambda *_: visit.refresh(),
         )
         self.runners = [self._exact]
-        explanation = "Discs show the populations at rest. The bold lines are the nearest dark resonance."
         side = grid(
             stack(row(pin, self._unpin), self._beam, self._moves, *self._temperature.dials, self._exact),
-            stack(Markup(tag("div", Raw(heading("Levels", explanation)), "caption")), self._levels, gap=0),
+            stack(Markup(tag("div", Raw(heading("Levels", EXPLANATION)), "caption")), self._levels, gap=0),
             columns="minmax(0, 1fr)",
             narrow="1fr 1fr",
             below=900,

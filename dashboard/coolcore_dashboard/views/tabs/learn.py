@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
+from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
 from coolcore.cooling.evolution import cool
@@ -16,7 +17,8 @@ from coolcore.cooling.one_period import one_period
 from coolcore.plots import crystal as crystal_plots
 from coolcore.plots import lessons as lesson_plots
 from coolcore.plots.chart import Frame
-from coolcore.plots.levels import level_diagram
+from coolcore.plots.ion import ion_animation
+from coolcore.plots.levels import EXPLANATION, level_diagram
 from coolcore.plots.period import period_animation
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
@@ -34,10 +36,11 @@ from coolcore_dashboard.views.widgets.markup import Markup, Raw, heading, tag
 _OTHERS = (crystal_plots.BAND, crystal_plots.MODE_RATES, lesson_plots.TEMPERATURE, lesson_plots.RATE_SO_FAR)
 _CHARTS = {chart.name: chart for chart in (*MAIN_CHARTS, *_OTHERS)}
 _PICTURES = {
-    "levels": ("Levels", "Discs show the populations at rest. The bold lines are the nearest dark resonance."),
+    "levels": ("Levels", EXPLANATION),
     "period": ("One period of the motion", "The steady oscillation at n₀. The force is scaled to fill the picture."),
 }
 _MK_PER_MHZ = 1e9 * constants.h / constants.k
+_period = cached(one_period)
 _WITHHELD = "Make your prediction first. The plot that goes here would give the answer away."
 
 
@@ -62,8 +65,10 @@ def _temperature(readout: Readout) -> Frame:
 
 def _view(name: str, readout: Readout) -> Frame | str:
     setup, n0 = readout.setup, readout.inputs.n0
+    if name == "ion":
+        return ion_animation(_period(setup, n0))
     if name in _PICTURES:
-        picture = level_diagram(setup) if name == "levels" else period_animation(one_period(setup, n0))
+        picture = level_diagram(setup) if name == "levels" else period_animation(_period(setup, n0))
         title = tag("div", Raw(heading(*_PICTURES[name])), "caption")
         return f'{title}<div style="height:calc(100% - 22px)">{picture}</div>'
     if name == "band":
@@ -82,7 +87,7 @@ class LearnTab(Tab):
         super().__init__(visit)
         self._progress, self._finished = Progress(), set[str]()
         self._promise = Markup(tag("div", _WITHHELD, "promise"))
-        self._views: dict[str, Any] = {}
+        self._views: dict[str, Any] = {"ion": Markup(name="ion")}
         self._text, self._plots = (
             Markup(on_pick=self._pick, name="lesson text", styles={"font-size": "14px"}),
             grid(columns="repeat(auto-fit, minmax(min(330px, 100%), 1fr))", narrow="minmax(0, 1fr)"),
@@ -100,7 +105,7 @@ class LearnTab(Tab):
             limit_bytes=MAX_BYTES,
         )
         self.view = grid(
-            stack(self._text, row(self._next, self._back), row(self._file, opener)),
+            stack(self._views["ion"], self._text, row(self._next, self._back), row(self._file, opener)),
             self._plots,
             columns="370px minmax(0, 1fr)",
             narrow="minmax(0, 1fr)",
@@ -156,6 +161,7 @@ class LearnTab(Tab):
             {"min-width": "0", "grid-template-columns": "minmax(0, 1fr)"} if len(names) <= 2 else {"min-width": "0"}
         )
         self._back.visible = self._file.visible = bool(lesson)
+        self._views["ion"].visible = bool(lesson and lesson.animation)
         self._next.visible = bool(lesson and lesson_after(lesson))
 
     def _write(self) -> None:
@@ -179,7 +185,8 @@ class LearnTab(Tab):
         if not settings:
             return None
         verdicts = [judge(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
-        return _Content(settings, {name: _view(name, readout) for name in settings.plots}, verdicts)
+        names = [*settings.plots, *["ion"] * settings.animation]
+        return _Content(settings, {name: _view(name, readout) for name in names}, verdicts)
 
     def draw(self, content: _Content | None, readout: Readout) -> None:
         if not content or content.lesson is not self.state.lesson:
