@@ -103,7 +103,7 @@ def _fate(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> 
     if time_down_to(heated, n0, target) is None:
         fate = f"levels off at n = {heated.end:.3g}" if heated.settles else "runs away"
         return [
-            f"With heating the mode {fate}, so it never reaches n = {target:g}. The recooling time leaves heating out."
+            f"With heating the mode {fate}, so it never reaches n = {target:g}. Only the curve without heating does."
         ]
     return []
 

@@ -7,7 +7,17 @@ from typing import Any, Literal
 import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
-from bokeh.models import ColorBar, CustomJSHover, CustomJSTickFormatter, FixedTicker, HoverTool, Text
+from bokeh.models import (
+    ColorBar,
+    CustomJSHover,
+    CustomJSTicker,
+    CustomJSTickFormatter,
+    FixedTicker,
+    HoverTool,
+    LogAxis,
+    LogTicker,
+    Text,
+)
 from bokeh.palettes import Viridis256
 from numpy.typing import ArrayLike
 
@@ -40,6 +50,22 @@ const largest = Math.max(...ticks.map(Math.abs))
 const value = !log && Math.abs(tick) < 1e-12 * largest ? 0 : tick
 const figures = 10, least = log ? -3 : largest < 1e-3 ? 0 : -6
 """
+_LOG_TICKS = """
+const low = Math.min(cb_data.start, cb_data.end), high = Math.max(cb_data.start, cb_data.end)
+const decades = Math.log10(high / low), ticks = []
+if (!(decades > 0 && decades < 700)) return ticks
+if (decades < 0.8) {
+  const unit = 10 ** Math.floor(Math.log10((high - low) / 2))
+  const step = unit * ((high - low) / unit > 12 ? 5 : (high - low) / unit > 6 ? 2 : 1)
+  for (let k = 0; k < 8; k++) ticks.push((Math.ceil(low / step) + k) * step)
+} else {
+  const every = Math.ceil(decades / 8.5), digits = decades > 2.6 ? [1] : decades > 1.5 ? [1, 3] : [1, 2, 5]
+  for (let power = every * Math.floor(Math.log10(low) / every); power <= Math.log10(high) + 1e-9; power += every)
+    ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)))
+}
+return ticks.filter((tick) => tick >= low * (1 - 1e-9) && tick <= high * (1 + 1e-9))
+"""
+"""Over two decades or fewer, Bokeh's own are evenly spaced in value, and pile up at the top."""
 
 
 def _tick_formatter(log: bool) -> CustomJSTickFormatter:
@@ -125,7 +151,9 @@ def _tidy(plot: Any, _: Any) -> None:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", axis_label_standoff=3)
         axis.update(axis_line_color=None, major_tick_line_color=NEUTRAL, minor_tick_line_color=None, major_tick_in=0)
         axis.update(major_tick_out=3, major_label_standoff=3)
-        axis.formatter = _tick_formatter(log=type(axis).__name__ == "LogAxis")
+        axis.formatter = _tick_formatter(log=isinstance(axis, LogAxis))
+        if isinstance(axis.ticker, LogTicker):
+            axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
     for grid in figure.grid:
         grid.update(grid_line_color=NEUTRAL, grid_line_alpha=0.16)
     for text in figure.select(Text):

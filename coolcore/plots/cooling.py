@@ -161,9 +161,9 @@ def shaded(left: Floats | list[float], right: Floats | list[float], span: Range)
     return {"left": np.array(left), "right": np.array(right), "bottom": span[0] * ones, "top": span[1] * ones}
 
 
-def _two_rows(label: str) -> str:
-    """A dark resonance's states, one above the other and without its tones. ``S F=1 m=+1`` becomes ``S 1,+1``."""
-    return re.sub(r" \(.*\)", "", label).replace(", ", "\n", 1).replace("F=", "").replace(" m=", ",")
+def short_label(label: str) -> str:
+    """A dark resonance's label without its tones, and with ``S F=1 m=+1`` as ``S 1,+1``."""
+    return re.sub(r" \(.*\)", "", label).replace("F=", "").replace(" m=", ",")
 
 
 def _dips_in_view(setup: Setup, beam: int, low: float, high: float) -> dict[str, float]:
@@ -189,7 +189,7 @@ def spectrum_frame(result: Spectrum, *, pinned: Spectrum | None = None) -> Frame
         layers["pinned"] = xy(pinned.detuning_mhz, pinned.excited_population)
     table = {"detuning_mhz": x, "excited_population": y}
     label = f"Detuning of beam {result.beam} (MHz)"
-    guides = [Guide("dips", at, _two_rows(label)) for label, at in shown.items()]
+    guides = [Guide("dips", at, short_label(label).replace(", ", "\n", 1)) for label, at in shown.items()]
     frame = with_guides(Frame(layers, tight_range(x), span, table, x_label=label), guides)
     return frame if result.error is None else with_samples(frame, result)
 

@@ -31,6 +31,11 @@ def emission_times(period: Period) -> tuple[Floats, int]:
     ), each
 
 
+def _height(x: Floats | float) -> Floats | float:
+    """Of the ion, which rides on the drawn parabola."""
+    return _CENTRE_Y + 6 - 52 * ((x - _CENTRE_X) / 115) ** 2
+
+
 def _animate(name: str, values: Floats) -> str:
     listed = ";".join(f"{value:.2f}" for value in values)
     return f'<animate attributeName="{name}" dur="{_SECONDS_A_PERIOD}s" repeatCount="indefinite" values="{listed}"/>'
@@ -42,7 +47,7 @@ def _photon(index: int, when: float, amplitude: float) -> str:
     timing += f' keyTimes="0;{_FLIGHT_SECONDS / loop:.4f};1"'
     x, degrees = _CENTRE_X + amplitude * math.sin(math.tau * when), math.degrees(index * _GOLDEN_ANGLE + 1)
     return (
-        f'<g class="photon" transform="translate({x:.1f} {_CENTRE_Y}) rotate({degrees:.0f})">'
+        f'<g class="photon" transform="translate({x:.1f} {_height(x):.1f}) rotate({degrees:.0f})">'
         f'<path d="M0 0q2-5 4 0t4 0t4 0t4 0" fill="none" stroke="{CLOSED_FORM}" stroke-width="2" opacity="0">'
         f'<animate attributeName="opacity" values="1;0;0" {timing}/>'
         f'<animateTransform attributeName="transform" type="translate" values="6;42;42" {timing}/></path></g>'
@@ -65,7 +70,7 @@ def _beams(period: Period) -> str:
 
 def ion_animation(period: Period) -> str:
     """The ion glows, and gives off photons, at the rate that the periodic steady state has at each moment."""
-    amplitude = min(22 * math.log10(1 + 4 * period.n), 100)
+    amplitude = min(22 * math.log10(1 + 4 * period.n), 90)
     scattered = float(period.photons_per_us[:-1] @ np.diff(period.time_us))
     times, each = emission_times(period)
     if scattered < 1e-6:
@@ -74,9 +79,10 @@ def ion_animation(period: Period) -> str:
         caption = f"One photon in {number(1 / scattered, 2)} periods"
     else:
         caption = f"{number(scattered, 2)} photons a period" + f", of which one in {each} is drawn" * (each > 1)
-    swing = _animate("cx", _CENTRE_X + amplitude * period.position[::4])
+    x = _CENTRE_X + amplitude * period.position[::4]
+    swing = _animate("cx", x) + _animate("cy", np.asarray(_height(x)))
     glow = _animate("r", 6 + 14 * np.sqrt(period.photons_per_us[::4] / (period.photons_per_us.max() + 1.0)))
-    at = f'cx="{_CENTRE_X}" cy="{_CENTRE_Y}"'
+    at = f'cx="{_CENTRE_X}" cy="{_height(_CENTRE_X):.0f}"'
     return (
         '<svg viewBox="0 0 370 122" role="img" fill="currentColor" style="width:100%;max-width:420px" '
         f'aria-label="The ion and its photons. {caption}.">'

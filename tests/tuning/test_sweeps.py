@@ -13,14 +13,19 @@ from coolcore.lab.sweeps.grid import Question
 
 
 def test_every_figure_is_what_the_library_gives(ba):
-    found = sweep(ba, {"493.detuning_mhz": [25.35], "650.intensity_mw_mm2": [1.1]}, figures=FIGURES, n0=50, seed=3)
+    found = sweep(
+        ba, {"493.detuning_mhz": [25.35], "650.intensity_mw_mm2": [1.1]}, figures=FIGURES, n0=50, target=3, seed=3
+    )
     setup = with_values(ba, {"650.intensity_mw_mm2": 1.1})
     rates, thermal = coolcore.cooling_rate(setup, 0), coolcore.multimode(setup, 0.5, seed=3)
     z1 = thermal.mode.index("z1")
     slowest = min((thermal.mode.index(name) for name in ("x1", "x2", "z1", "z2")), key=thermal.rate_per_ms.item)
     assert {name: found[name].item() for name in FIGURES} == pytest.approx(
         {
-            "recool_time_ms": coolcore.cool(setup, 50).recool_time_ms,
+            "recool_time_ms": coolcore.cool(setup, 50, target=3).recool_time_ms,
+            "recool_time_with_heating_ms": coolcore.cool(setup, 50, target=3).recool_time_with_heating_ms,
+            "steady_state_mk": rates.steady_state_mk,
+            "scattering_rate_per_s": rates.scattering_rate_per_s,
             "capture_range": rates.capture_range,
             "lamb_dicke_rate_per_ms": rates.lamb_dicke_rate_per_ms,
             "cooling_time_ms": 1 / rates.lamb_dicke_rate_per_ms,
@@ -77,7 +82,7 @@ def test_the_command_prints_rows(command, command_json):
     found = command_json(*arguments)
     assert found["493.detuning_mhz"] == [25.35, 27]
     assert found["recool_time_ms"] == [pytest.approx(1.829, abs=0.002), None]
-    assert found["warnings"] == []
+    assert len(found["warnings"]) == 1 and found["warnings"][0].startswith("At 1 of 2 points: Heating keeps the mode")
     assert "heats mode z1" in command(*arguments)[1]
     assert "At 2 of 2 points" in command_json("sweep", "lambda-far", "--vary", "1.rabi_mhz=28,28.3")["warnings"][0]
 

@@ -30,6 +30,10 @@ def _other_modes_share(readout: Readout) -> float | None:
     return float(np.median(rates.rate_per_ms[others] / rates.lamb_dicke_rate_per_ms[others])) if others.any() else None
 
 
+def _of_cooling(name: str) -> Callable[[Readout], float | None]:
+    return lambda readout: getattr(readout.cooling, name, None)
+
+
 FIGURES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
     "excited_population": ("Excited population", "", _excited_population),
     "lamb_dicke_rate_per_ms": ("W at low energy", " /ms", lambda readout: float(readout.low.rate_per_ms[0])),
@@ -37,7 +41,8 @@ FIGURES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
     "steady_state_n": ("Steady-state n", "", lambda readout: readout.low.steady_state_n()),
     "steady_state_mk": ("Steady-state temperature", " mK", lambda readout: readout.steady_state_mk),
     "capture_range": ("Capture range", "", _capture_range),
-    "recool_time_ms": ("Recooling time", " ms", lambda readout: getattr(readout.cooling, "recool_time_ms", None)),
+    "recool_time_ms": ("Recooling time without heating", " ms", _of_cooling("recool_time_ms")),
+    "recool_time_with_heating_ms": ("Recooling time", " ms", _of_cooling("recool_time_with_heating_ms")),
     "other_modes_share": ("The other modes' median rate, as a share of their cold rate", "", _other_modes_share),
 }
 

@@ -6,6 +6,7 @@ from html import escape
 from coolcore.cooling.fluorescence import detector_counts, photons_per_s
 from coolcore.cooling.lamb_dicke import causes_of
 from coolcore.cooling.scheme import cooling_scheme
+from coolcore.plots.cooling import short_label
 from coolcore.plots.style import duration, number
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.views.widgets.markup import tip
@@ -59,7 +60,6 @@ def _recooling_time(readout: Readout) -> Tile:
 def _doppler(readout: Readout) -> dict[str, Tile]:
     setup, percent = readout.setup, readout.inputs.efficiency_percent
     transition, counts = detector_counts(setup, percent / 100)
-    wavelength = setup.atom.scheme.transitions[transition].wavelength_nm
     temperature, steady = readout.steady_state_mk, readout.low.steady_state_n()
     return {
         "Temperature": (f"{number(temperature)} mK", f"n̄ = {number(steady)}")
@@ -68,7 +68,7 @@ def _doppler(readout: Readout) -> dict[str, Tile]:
         "Photons": (f"{number(sum(photons_per_s(setup).values()))} /s", "from one ion"),
         "Counts": (
             f"{number(counts)} /s",
-            f"{number(percent)} % of {f'{wavelength:.0f} nm' if wavelength else 'them'}",
+            f"{number(percent)} % of {transition if setup.field else 'them'}",
         ),
         "1/W at low energy": _cooling_time(readout),
         "Recooling time": _recooling_time(readout),
@@ -81,8 +81,9 @@ def figures(readout: Readout) -> dict[str, Tile]:
     mode = f"{motion.names[0]} at {number(motion.omega[0] / math.tau, 4)} MHz"
     if scheme.pair is None or scheme.is_doppler:
         return _doppler(readout) | {"η": (number(math.hypot(*motion.eta[0, :, scheme.beam])), mode)}
+    states = short_label(scheme.pair.label).replace(", ", " and ", 1)
     return {
-        "Off the dip by": (f"{number(round(scheme.pair.mismatch_mhz, 3))} MHz", f"states {scheme.pair.label}"),
+        "Off the dip by": (f"{number(round(scheme.pair.mismatch_mhz, 3))} MHz", f"states {states}"),
         "1/W at low energy": _cooling_time(readout),
         "Capture range": _capture_range(readout),
         "Recooling time": _recooling_time(readout),
