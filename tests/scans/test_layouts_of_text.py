@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from coolcore import InputError, read_scan
+from coolcore import InputError, read_cooling_data, read_scan
 from tests.scans.forms import xlsx
 
 X, Y = [-400, -300, -200, -100, 0, 100, 200, 300], [905, 810, 333, 121, 47, 150, 440, 870]
@@ -144,6 +144,15 @@ def test_single_shots_in_rows_keep_their_zeros():
     lines = [f"{i % 50},{X[i // 50]},{n},{rng.poisson(1)}\n" for i, n in enumerate(counts)]
     scan = read_scan(("shot,f (kHz),counts,other\n" + "".join(lines)).encode())
     assert (len(scan.counts), scan.warnings) == (400, ())
+
+
+@pytest.mark.parametrize(
+    ("measured", "rest"),
+    [("0,20\n1,14.5\n2,10.1\n3,7.2\n", "4,0\n5,0\n"), ("0,20\n1,5.5\n2,1.4\n3,0.4\n", "0,0\n0,0\n")],
+)
+def test_a_cooling_curve_that_was_stopped(measured, rest):
+    data = read_cooling_data(f"t (ms),nbar\n{measured}{rest}".encode())
+    assert data.time_ms.tolist() == [0, 1, 2, 3] and "2 zeros" in data.warnings[0]
 
 
 def test_a_wing_that_fades_to_zero_is_kept():

@@ -48,11 +48,11 @@ class Points:
             many = f"{dropped.size} rows are {cause} The first is {where}."
             self.warnings.append(many if dropped.size > 1 else f"{where.capitalize()} is {cause}")
 
-    def drop_unmeasured(self) -> None:
+    def drop_unmeasured(self, fewest: int) -> None:
         """A stopped scan leaves zeros at the end of y, and perhaps of x."""
         rows = np.flatnonzero(np.isfinite(self.y.values))
         x, y = self.x.values[rows], self.y.values[rows]
-        lost = rows[len(rows) - unmeasured(y, x) :]
+        lost = rows[len(rows) - unmeasured(y, x, fewest) :]
         if (lost := lost[self.kept[lost]]).size and len(lost) < self.kept.sum():
             self.kept[lost] = False
             self.warnings.append(
@@ -110,7 +110,7 @@ def points_of(table: Table, kind: str, *, block: Choice, where: Where, x: Choice
         warnings.append(f"Each value of {quoted(found.y.name)} is the mean of {found.y.shots} single shots.")
     warnings += filter(None, [found.y.remark])
     points = Points(columns[0], columns[1], columns[2] if found.error else None, rows, axes, warnings)
-    points.drop_unmeasured()
+    points.drop_unmeasured(5 if kind == "scan" else 3)  # cooling curves have few points
     points.drop_incomplete(columns)
     for column in columns:
         points.refuse(column, np.abs(column.values) > _LARGEST, "no measurement is that large. Empty the cell.")

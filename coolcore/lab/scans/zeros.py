@@ -39,14 +39,17 @@ def sudden_zeros(values: Floats) -> Flags:
     return zero
 
 
-def unmeasured(y: Floats, x: Floats | None = None) -> int:
-    """How many values at the end, in the order of measurement, are the zeros of arrays that were never filled."""
+def unmeasured(y: Floats, x: Floats | None = None, fewest: int = _NEIGHBOURS) -> int:
+    """How many values at the end, in the order of measurement, are the zeros of arrays that were never filled.
+
+    It takes ``fewest`` values before them to tell.
+    """
     runs = np.diff(np.flatnonzero(np.diff(y == 0, prepend=False, append=False)))[::2]
-    if y[-2:].any() or not runs.size or len(y) - runs[-1] < _NEIGHBOURS:
+    if y[-2:].any() or not runs.size or len(y) - runs[-1] < fewest:
         return 0
     if x is not None:
         both = int(np.argmax((x[::-1] != 0) | (y[::-1] != 0)))
-        if both > 1 and x[:-both].all() and len(np.unique(x)) > len(x) - both:
+        if both > 1 and x[-both - 1] and len(np.unique(x[:-both])) == len(x) - both:
             return both
     # Single shots of an ion that is often dark have such runs all through.
     return int(runs[-1]) if runs[-1] > 3 * runs[:-1].max(initial=0) and sudden_zeros(np.nan_to_num(y))[-1] else 0
