@@ -86,9 +86,10 @@ def test_zeros_that_were_never_measured_are_named_and_left_out(lost, factor):
     assert len(result.counts) == 61 - len(lost) and abs(pull(result)) < 3
 
 
-def test_the_zero_of_a_perfect_dark_resonance_is_kept():
+@pytest.mark.parametrize("seed", range(4))
+def test_the_zero_of_a_perfect_dark_resonance_is_kept(seed):
     setup = with_values(SETUP, {"pi.linewidth_khz": 0, "pi.detuning_mhz": 25})
-    counts = np.random.default_rng(3).poisson(expected(1e5, background=0, setup=setup))
+    counts = np.random.default_rng(seed).poisson(expected(1e5, background=0, setup=setup))
     assert counts[30] == 0 and min(counts[29], counts[31]) > 20
     result = fitted(counts, setup)
     assert len(result.counts) == 61 and "left out" not in said(result)

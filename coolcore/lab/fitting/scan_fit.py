@@ -146,7 +146,9 @@ def _search(problem: Problem, noise: Noise, progress: Progress) -> tuple[Floats,
     for _ in range(2 if noise.is_shot_noise or doubted.any() else 0):
         model = _model_counts(problem, values)
         sigma = noise.sigma(model)
-        pulls = noise.means((problem.counts - model) / sigma) * np.sqrt(noise.repeats)
+        # At the bottom of a dip, the curve is known no better than the best of the measured points.
+        blur = np.maximum(sigma, sigma[~doubted[noise.index]].min())
+        pulls = noise.means((problem.counts - model) / blur) * np.sqrt(noise.repeats)
         scatter = np.sqrt(np.mean(pulls[~doubted] ** 2))
         doubted &= np.abs(pulls) > 4 * (scatter if noise.is_unknown else 1)
         problem.sigma = np.where(doubted[noise.index], np.inf, sigma)
