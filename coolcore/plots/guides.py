@@ -11,6 +11,7 @@ from coolcore.plots.chart import Columns, Frame, Layer, gapped, xy
 
 # As shares of a small plot, 330 by 190 pixels, so that the labels fit every larger one.
 _LETTER, _ROW, _LEADER = 5.4 / 330, 12 / 190, 7 / 190
+_FEW, _MOST_LINES = 4, 12
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,19 @@ def _spread(wanted: Floats, widths: Floats) -> Floats:
     return packed + np.clip(isotonic_regression(wanted - packed).x, 0, max(1 - widths.sum(), 0))
 
 
+def _centres(wanted: dict[Guide, float]) -> dict[Guide, float]:
+    """Of the labels that find room, from left to right. In a crowd each must stay near its line, to be told apart."""
+    placed: dict[Guide, float] = {}
+    for guide in wanted:
+        trial = sorted([*placed, guide], key=wanted.__getitem__)
+        places, widths = np.array([(wanted[each], each.width) for each in trial]).T
+        if widths.sum() <= 1:
+            centres = _spread(places, widths)
+            if len(wanted) <= _FEW or (np.abs(centres - places) <= 0.6 * widths).all():
+                placed = dict(zip(trial, centres.tolist(), strict=True))
+    return placed
+
+
 def _below(columns: Columns, top: float) -> Columns:
     if "y2" in columns:
         return columns | {name: np.minimum(columns[name], top) for name in ("y", "y2")}
@@ -46,7 +60,7 @@ def _below(columns: Columns, top: float) -> Columns:
 def with_guides(frame: Frame, guides: Sequence[Guide], *, log_x: bool = False) -> Frame:
     """The frame, which must have both ranges and a linear y, with room for the labels added on top.
 
-    Where not all labels fit, the first guides keep theirs.
+    Where not all labels fit, the first guides keep theirs. Among more than a dozen, only those keep their lines.
     """
     assert frame.x_range and frame.y_range
     (left, right), (bottom, top) = frame.x_range, frame.y_range
@@ -56,11 +70,10 @@ def with_guides(frame: Frame, guides: Sequence[Guide], *, log_x: bool = False) -
     strip = _LEADER + _ROW * max((guide.text.count("\n") + 1.1 for guide in guides), default=1.1)
     height = (top - bottom) / (1 - strip)
     seen = [guide for guide in guides if left <= guide.x <= right]
-    fitting = int(np.searchsorted(np.cumsum([guide.width for guide in seen]), 1.0))
-    named = sorted(seen[:fitting], key=lambda guide: guide.x)
-    wanted = (forward(np.array([guide.x for guide in named])) - start) / length
-    centres = back(start + length * _spread(wanted, np.array([guide.width for guide in named]))) if named else []
-    places, foot = dict(zip(named, centres, strict=True)), top + _LEADER * height
+    centres = _centres({guide: float((forward(guide.x) - start) / length) for guide in seen})
+    places = {guide: float(back(start + length * centre)) for guide, centre in centres.items()}
+    foot, named = top + _LEADER * height, list(places)
+    seen = seen if len(seen) <= _MOST_LINES else named
 
     layers = {name: _below(columns, top) for name, columns in frame.layers.items()}
     for name in dict.fromkeys(guide.layer for guide in seen):

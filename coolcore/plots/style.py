@@ -21,13 +21,6 @@ def number(value: float | None, digits: int = 3, none: str = "none") -> str:
     return re.sub(r"e(.*)", lambda power: f"×10{str(int(power[1])).translate(_RAISED)}", text).replace("-", "−")
 
 
-def percent(share: float) -> str:
-    """To two significant figures, and never so as to read as none or all when it is not."""
-    if 0 < share < 1e-4 or 0.995 <= share < 1:
-        return "under 0.01 %" if share < 0.5 else "over 99 %"
-    return f"{number(100 * share, 2)} %"
-
-
 def duration(ms: float | None, none: str = "never") -> str:
     if ms is None:
         return none

@@ -10,7 +10,7 @@ import coolcore as cc
 from coolcore.plots.axes import SignedLog
 from coolcore.plots.chart import Frame, xy
 from coolcore.plots.guides import Guide, with_guides
-from coolcore.plots.style import number, percent
+from coolcore.plots.style import number
 
 TOY = cc.load_setup("lambda-stretch")
 BA = cc.load_setup("ba-experiment")
@@ -67,13 +67,6 @@ def test_numbers_read_as_people_write_them():
         "0",
         "3086",
     ]
-    assert [percent(x) for x in (9.18e-7, 0.1234, 0.9991, 1, 0)] == [
-        "under 0.01 %",
-        "12 %",
-        "over 99 %",
-        "100 %",
-        "0 %",
-    ]
 
 
 @given(st.lists(st.floats(-2, 12), max_size=40, unique=True))
@@ -85,5 +78,9 @@ def test_labels_stand_clear_of_the_curves_and_of_each_other(places):
         labels, width = frame.layers["dips_label"], 10 * seen[0].width
         assert np.nanmax(frame.layers["curve"]["y"]) < labels["y"].min() < frame.y_range[1]
         assert np.diff([-width / 2, *labels["x"], 10 + width / 2]).min() > 0.999 * width
-        assert set(labels["text"]) == {guide.text for guide in seen[: len(labels["text"])]}
-        assert len(labels["text"]) == min(len(seen), 9)
+        place = {guide.text: guide.x for guide in seen}
+        assert seen[0].text in labels["text"]
+        if len(seen) <= 4:
+            assert set(labels["text"]) == set(place)
+        else:
+            assert max(abs(place[text] - x) for text, x in zip(labels["text"], labels["x"], strict=True)) < 0.61 * width

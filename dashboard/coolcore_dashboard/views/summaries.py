@@ -64,7 +64,7 @@ def decay_summary(result: CoolingFit) -> str:
 
 
 def figure_label(name: str) -> str:
-    return str(Axis(FIGURES[name].label, FIGURES[name].unit))
+    return str(Axis(FIGURES[name].label + " without heating" * (name == "recool_time_ms"), FIGURES[name].unit))
 
 
 def optimum_summary(result: Optimum) -> str:
