@@ -5,10 +5,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from coolcore.base.arrays import Floats, Ints
-from coolcore.base.linalg import Sparse
+from coolcore.base.linalg import Sparse, kron_sum
 from coolcore.cooling.choice import Light, frame_of, least_set, micromotion_probes
 from coolcore.cooling.dark import DARK_POPULATION, dark_warning, is_dark
 from coolcore.cooling.micromotion import modulation_index, rf_order
@@ -22,14 +21,16 @@ from coolcore.model.unknowns import Unknowns
 from coolcore.setups.schema import Setup
 from coolcore.solvers import lineshape
 from coolcore.solvers.harmonics import TAIL, Harmonics
-from coolcore.solvers.scan import scanned
+from coolcore.solvers.shifted import along
 from coolcore.solvers.stationary import Stationary, stationary
+from coolcore.solvers.warm_scan import warm_scan
 
 _WARM_TOLERANCE = 0.05
 _AGREEMENT = 1.5e-3
 _PROBES = 6
-_WARM_SIZE = 6000
-"""The unknowns of a warm scan, with every harmonic, past which modes are merged."""
+_MOST_BANDS = 10
+_WARM_SIZE = 700
+"""Past this many unknowns the motion's effect, which is good to a few per cent only, is found on fewer."""
 
 
 @dataclass(frozen=True)
@@ -61,30 +62,40 @@ class _Scan:
         origin, base = self.base_point
         return base, self.generator.excited, self.generator.basis.doppler[self.beam], self.shifts - origin
 
-    def of_ions(self, ions: Ints, warm: Bands | None = None) -> Floats:
-        """For ions with the same micromotion. The rf's harmonics are raised until the last is small."""
+    def _balance(self, ions: Ints, more: int, least: int = 0) -> tuple[Harmonics, Sparse, Sparse]:
+        """L(t) − d/dt and the scanned beam's D, on ``more`` harmonics than these ions' micromotion first calls for."""
         generator, excess = self.generator, self.excess[ions[0]]
-        order = rf_order(generator, float(modulation_index(generator, excess))) + 1 if excess.any() else 0
-        order = max(order, warm.speeds.shape[1] // 2 if warm else 0)
-        slope, mixtures = (
-            generator.doppler(np.eye(len(excess))[self.beam]),
-            np.cos(np.outer([1, 2], np.arange(generator.size) ** 2)),
+        order = rf_order(generator, float(modulation_index(generator, excess))) + more if excess.any() else 0
+        harmonics = Harmonics(max(order, least), self.rf)
+        matrix = harmonics.balance(generator.deflated, generator.doppler(excess), -self.rf * np.sin(harmonics.phases))
+        return (
+            harmonics,
+            matrix,
+            kron_sum([(np.eye(len(harmonics)), generator.doppler(np.eye(len(excess))[self.beam]))]),
         )
+
+    def of_ions(self, ions: Ints) -> Floats:
+        """At rest, for ions with the same micromotion. The rf's harmonics are raised until the last is small."""
+        generator, more = self.generator, 0
+        # Two fixed mixtures of a harmonic's entries stand in for its norm.
+        mixtures = np.cos(np.outer([1, 2], np.arange(generator.size) ** 2))
         while True:
-            harmonics = Harmonics(order, self.rf)
-            matrix = harmonics.balance(
-                generator.deflated, generator.doppler(excess), -self.rf * np.sin(harmonics.phases)
-            )
-            modes = []
-            for omega, speeds in zip(warm.omega, warm.speeds, strict=True) if warm else ():
-                parts = zip(harmonics.sidebands(len(speeds)), speeds, strict=True)
-                modes.append((omega, Sparse(sum(sparse.kron(Sparse(a), generator.doppler(b)) for a, b in parts))))
-            ends = np.kron(np.eye(len(harmonics))[[1, 2, -2, -1] if order else []], mixtures)
+            harmonics, matrix, slope = self._balance(ions, more)
+            ends = np.kron(np.eye(len(harmonics))[[1, 2, -2, -1] if harmonics.order else []], mixtures)
             readouts = np.vstack([harmonics.constant(generator.excited), ends])
-            found = scanned(matrix, harmonics.constant(generator.source), slope, readouts, self.shifts, modes)
-            if not excess.any() or np.abs(found[:, 5:]).max() <= 2 * TAIL * np.abs(found[:, 1:5]).max() + 1e-12:
+            found = along(matrix, slope, harmonics.constant(generator.source)[None], readouts, self.shifts)[:, 0]
+            if not harmonics.order or np.abs(found[:, 5:]).max() <= 3 * TAIL * np.abs(found[:, 1:5]).max() + 1e-12:
                 return found[:, 0]
-            order += 1 + order // 3
+            more += 1 + harmonics.order // 4
+
+    def of_warm_ions(self, ions: Ints, warm: Bands, energies: Floats) -> Floats:
+        """[energy, detuning]"""
+        generator, orders = self.generator, warm.speeds.shape[1]
+        harmonics, matrix, slope = self._balance(ions, 0, int(orders > 1))
+        drives = (zip(harmonics.sidebands(orders), map(generator.doppler, each), strict=True) for each in warm.speeds)
+        modes = list(zip(warm.omega.tolist(), map(kron_sum, drives), strict=True))
+        source, excited = harmonics.constant(generator.source), harmonics.constant(generator.excited)
+        return warm_scan(matrix, source, slope, excited, self.shifts, modes, energies)
 
     def at_rest(self) -> Floats:
         if self.is_dense:
@@ -147,16 +158,12 @@ def _warm_curves(scan: _Scan, motion: Motion, occupancy: Floats, energies: Float
         rows = np.vstack([weights, np.outer(energies, weights[0])])
         found = lineshape.warm(*scan.dense_arguments(), scan.generator.dense_doppler(eta), omega, rows)
         return counts @ found[: len(counts)] / counts.sum(), found[[0, *range(len(counts), len(rows))]], 0.0
-    kinds, curves, spread = alike(scan.excess), list[Floats](), 0.0
-    for ions in kinds:
-        index = float(modulation_index(scan.generator, scan.excess[ions[0]]))
-        size = scan.generator.size * (2 * max(rf_order(scan.generator, index), motion.floquet_eta.shape[2] // 2) + 1)
-        warm = bands(motion, occupancy, ions, int(np.clip(_WARM_SIZE // (2 * size), 3, 12)))
-        if not curves:
-            hotter = [scan.of_ions(ions, replace(warm, speeds=warm.speeds * math.sqrt(each))) for each in energies]
-        curves.append(scan.of_ions(ions, warm))
-        spread = max(spread, warm.spread)
-    return np.average(curves, axis=0, weights=[len(ions) for ions in kinds]), np.array([curves[0], *hotter]), spread
+    kinds = alike(scan.excess)
+    warm = [bands(motion, occupancy, ions, _MOST_BANDS if scan.generator.size < _WARM_SIZE else 3) for ions in kinds]
+    first = scan.of_warm_ions(kinds[0], warm[0], np.append(1.0, energies))
+    others = [scan.of_warm_ions(*each, np.ones(1))[0] for each in zip(kinds[1:], warm[1:], strict=True)]
+    mean = np.average([first[0], *others], axis=0, weights=[len(ions) for ions in kinds])
+    return mean, first, max(each.spread for each in warm)
 
 
 def _warm(setup: Setup, scan: _Scan, cold: Floats | None, temperature_mk: float) -> tuple[Floats, float]:
@@ -212,8 +219,8 @@ def excited_population(
         warnings += rest.warnings if not rest.dark or population.max() < DARK_POPULATION else ()
     if is_warm and population.max() >= DARK_POPULATION:
         cold = population
-        if scan.generator.size > _WARM_SIZE // 7:  # the motion's effect, good to a few per cent, takes fewer unknowns
-            fewer = scan_unknowns(setup, beam, detunings_mhz, 8 * TOLERANCE).unknowns
+        if scan.generator.size > _WARM_SIZE:
+            fewer = scan_unknowns(setup, beam, detunings_mhz, 16 * TOLERANCE).unknowns
             scan = replace(scan, generator=Generator(ion, fewer))
             cold = scan.at_rest()
         warm, error = _warm(setup, scan, cold, temperature_mk)

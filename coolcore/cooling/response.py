@@ -4,12 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
-from coolcore.base.linalg import Sparse
+from coolcore.base.linalg import kron_sum
 from coolcore.cooling.choice import SLACK, Light, coarse, doppler_probes, frame_of, on_log_grid
 from coolcore.cooling.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
 from coolcore.cooling.rest import AtRest, rest_of, settled
@@ -25,8 +24,9 @@ from coolcore.solvers.shooting import Shooting
 KRYLOV_INDEX = 6.0
 """The modulation index up to which one Krylov space costs less than shooting."""
 _AGREEMENT = 1.5e-3
-"""Between a set of unknowns and a wider one. For more than 500 unknowns it grows with them, up to three times."""
-_CHECK_SECONDS = 1.0
+"""Between a set of unknowns and a wider one. For a large set it grows with the size, up to three times."""
+_LARGE = 500
+_CHECK_SECONDS = 0.05
 
 
 def equation_of(generator: Generator) -> Equation:
@@ -60,16 +60,16 @@ class Response:
         drive, generator = self._drive, self._rest.generator
         rf_index = float(modulation_index(generator, drive.excess) + self._rf_index_per_s * s.max())
         order = math.ceil(stretch * max(rf_order(generator, rf_index), len(drive.eta) // 2)) if drive.rf else 0
-        cutoff = math.ceil(stretch * (fourier_cutoff(self._index_per_s * s.max()) + 3))
+        cutoff = math.ceil(stretch * (fourier_cutoff(self._index_per_s * s.max()) + 4))
         self._space, self._reach = None, float(s.max())
         if (2 * order + 1) * cutoff * generator.size > MAX_SIZE:
             return
         rest = modulated(generator, drive.rf, drive.excess, order)
         sidebands = rest.harmonics.sidebands(len(drive.eta))
         speeds = drive.eta * (1 + drive.orders * drive.rf / drive.omega)[:, None]
-        velocity = sum(sparse.kron(Sparse(a), generator.doppler(b)) for a, b in zip(sidebands, speeds, strict=True))
+        velocity = kron_sum(zip(sidebands, map(generator.doppler, speeds), strict=True))
         force = np.einsum("ph,pk->hk", sidebands[:, 0].conj(), drive.eta @ generator.absorption).ravel()
-        self._space = FirstHarmonic(rest.deflated, rest.state.ravel(), Sparse(velocity), force, drive.omega, s, cutoff)
+        self._space = FirstHarmonic(rest.deflated, rest.state.ravel(), velocity, force, drive.omega, s, cutoff)
 
     def _by_krylov(self, s: Floats) -> Floats:
         values = np.full(len(s), np.nan)
@@ -79,7 +79,7 @@ class Response:
             if self._space is None:
                 break
             found, tail = self._space.at(s)
-            values = np.where(tail <= TAIL, found, values)
+            values = np.where(tail <= 2 * TAIL, found, values)
             if not (np.isfinite(tail) & np.isnan(values)).any():
                 break
         return values
@@ -111,32 +111,28 @@ def _motion_probes(eta: Beams, omega: float, s: float) -> Probes:
 
 
 @cached
+def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: float, s: float) -> bool:
+    """Whether two sets of unknowns give the same force at amplitudes up to ``s``."""
+    drive, amplitudes = Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))), s * np.array([0.5, 0.75, 1.0])
+    first, second = (Response(settled(light, Probes(), each), drive).at(amplitudes) for each in (narrow, wide))
+    allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0), 3.0)
+    return bool(np.abs(first - second).max() <= allowed * np.abs(second).max() + 1e-12)
+
+
+@cached
 def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: float) -> Unknowns:
     """Grown for the Doppler shifts of this amplitude, and then until a wider set gives the same force."""
-    rest, drive = rest_of(light, probes), Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta)))
-    unknowns, index = (
-        rest.generator.basis.unknowns,
-        2 * s * float(modulation_index(rest.generator, drive.eta[0])) / omega,
-    )
+    rest = rest_of(light, probes)
+    unknowns, index_per_s = rest.generator.basis.unknowns, 2 * modulation_index(rest.generator, np.array(eta)) / omega
     for tightening in 4.0 ** np.arange(5):
         found = truncated(rest.ion, unknowns, _motion_probes(eta, omega, s), TOLERANCE / tightening)
-        # For a large ion the comparison is made at the largest amplitude that is quick.
-        share = next(
-            (
-                share
-                for share in 0.5 ** np.arange(12)
-                if shooting_seconds(len(found.wider), share * index) < _CHECK_SECONDS
-            ),
-            min(1.0, 1.5 / max(index, 1e-300)),
-        )
-        if found.wider == found.unknowns or rest.dark:
+        size, checked = len(found.wider), s
+        # At a small amplitude the check at rest holds. A large one is halved until the comparison is quick.
+        if found.error < TOLERANCE / 10 or rest.dark or index_per_s * s < (KRYLOV_INDEX if size > _LARGE else 1):
             return found.unknowns
-        amplitudes = share * s * np.array([0.5, 0.75, 1.0])
-        narrow, wide = (
-            Response(settled(light, probes, each), drive).at(amplitudes) for each in (found.unknowns, found.wider)
-        )
-        allowed = _AGREEMENT * min(max(len(found.unknowns) / 500, 1.0), 3.0)
-        if np.abs(narrow - wide).max() <= allowed * np.abs(wide).max() + 1e-12 * np.square(eta).max():
+        while (index := float(index_per_s * checked)) > KRYLOV_INDEX and shooting_seconds(size, index) > _CHECK_SECONDS:
+            checked /= 2
+        if _agree(light, found.unknowns, found.wider, eta, omega, checked):
             return found.unknowns
         unknowns = found.wider
     raise InputError("The beat notes of these beams do not converge for so fast an ion. Ask for a lower n.")

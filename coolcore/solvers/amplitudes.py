@@ -6,19 +6,14 @@ Without rf, V is the mode's D. With rf, L and V act on the rf's harmonics too. `
 """
 
 import numpy as np
-from scipy import sparse
 
 from coolcore.base.arrays import Complexes, Floats
-from coolcore.base.linalg import Sparse, sparse_lu
+from coolcore.base.linalg import Sparse
+from coolcore.solvers.lu_family import Family
 from coolcore.solvers.shifted import KrylovSpace
 
 _MOST_VECTORS = 200
 _RESIDUAL = 1e-6
-
-
-def _resolvents(deflated: Sparse, frequencies: Floats) -> Sparse:
-    size = deflated.shape[0]
-    return Sparse(sparse.diags_array(1j * frequencies.repeat(size)) - sparse.block_diag([deflated] * len(frequencies)))
 
 
 class FirstHarmonic:
@@ -27,32 +22,34 @@ class FirstHarmonic:
     def __init__(
         self, deflated: Sparse, rest: Floats, drive: Sparse, force: Complexes, omega: float, s: Floats, cutoff: int
     ) -> None:
-        size, count = len(rest), cutoff // 2 + 1
-        odd = sparse_lu(_resolvents(deflated, omega * np.arange(1, 2 * count, 2, dtype=float)))
-        even = sparse_lu(_resolvents(deflated, omega * np.arange(0, 2 * count + 1, 2, dtype=float)))
+        size, count, family = len(rest), cutoff // 2 + 1, Family(deflated)
+        even, odd = (family.factors(0.0, -1j * omega * np.arange(first, 2 * count + 1, 2)) for first in (0, 1))
+        conjugate = drive.conj() if np.iscomplexobj(drive.data) and drive.data.imag.any() else None
 
-        def neighbours(rows: int, columns: int, below: int) -> Sparse:
-            lower, upper = (sparse.eye_array(rows, columns, k=k) for k in (below, below + 1))
-            return Sparse(sparse.kron(lower, drive) + sparse.kron(upper, drive.conj()), dtype=complex)
-
-        to_even, to_odd = neighbours(count + 1, count, -1), neighbours(count, count + 1, 0)
+        def both_ways(x: Complexes) -> tuple[Complexes, Complexes]:
+            up = drive @ x
+            return up, up if conjugate is None else conjugate @ x
 
         # x_{−1} is the conjugate of x_1, so T is linear over the reals only. A vector holds pairs of floats.
         def apply(vector: Floats) -> Floats:
-            sources = to_even @ vector.view(complex)
-            sources[:size] = 2 * sources[:size].real
-            return np.asarray(odd.solve(to_odd @ even.solve(sources))).view(float)
+            up, down = both_ways(vector.view(complex).reshape(size, count))
+            sources = np.zeros((size, count + 1), complex)
+            sources[:, 1:] = up
+            sources[:, :-1] += down
+            sources[:, 0] = 2 * sources[:, 0].real
+            up, down = both_ways(family.solve(even, sources))
+            return family.solve(odd, up[:, :-1] + down[:, 1:]).view(float).ravel()
 
         # A few fixed mixtures of a harmonic's entries stand in for its norm.
         mixtures = np.exp(1j * np.outer(np.arange(size) ** 2, [1, 2, 3]))
 
         def read(rows: Floats) -> Floats:
-            first, last = rows.view(complex)[:, :size], rows.view(complex)[:, -size:]
+            first, last = (np.ascontiguousarray(rows.view(complex)[:, i::count]) for i in (0, count - 1))
             return np.column_stack(
                 [(first @ force).real, (first @ mixtures).view(float), (last @ mixtures).view(float)]
             )
 
-        start = odd.solve(np.append(drive @ rest + 0j, np.zeros((count - 1) * size))).view(float)
+        start = family.solve(odd, np.outer(-(drive @ rest), np.eye(count)[0])).view(float).ravel()
         self._space = KrylovSpace(apply, start, read, s**2, _MOST_VECTORS, _RESIDUAL)
 
     def at(self, s: Floats) -> tuple[Floats, Floats]:

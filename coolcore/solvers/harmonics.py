@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from coolcore.base.arrays import Complexes, Floats
-from coolcore.base.linalg import Sparse, sparse_lu
+from coolcore.base.linalg import Sparse, kron_sum, sparse_lu
 
 TAIL = 5e-3
 """The largest size of the last harmonic against all of them. The error that it leaves goes as its square or less."""
@@ -67,7 +67,7 @@ class Harmonics:
     def times(self, values: Floats | Complexes) -> np.ndarray:
         """The matrix that multiplies by the function with these values at ``phases``, or a stack of them."""
         matrix = (self.samples.T * values[..., None, :]) @ self.samples / len(self.phases)
-        return np.where(np.abs(matrix) > 1e-13 * np.abs(matrix).max(initial=0), matrix, 0)
+        return np.where(np.abs(matrix) > 1e-13 * np.abs(values).max(), matrix, 0)
 
     @property
     def derivative(self) -> Floats:
@@ -85,9 +85,8 @@ class Harmonics:
         """L − d/dt + f(t) D on the x_h, one after the other, for f = ``waveform`` at ``phases``."""
         if not self.order:
             return liouvillian
-        one, same = sparse.eye_array(liouvillian.shape[0]), sparse.eye_array(len(self))
-        pairs = ((same, liouvillian), (Sparse(-self.derivative), one), (Sparse(self.times(waveform)), drive))
-        return Sparse(sum(sparse.kron(outer, inner, "csr") for outer, inner in pairs))
+        one = sparse.eye_array(liouvillian.shape[0], format="csr")
+        return kron_sum([(np.eye(len(self)), liouvillian), (-self.derivative, one), (self.times(waveform), drive)])
 
     def constant(self, vector: Floats) -> Floats:
         """A source that does not change in time or, as a read-out, the mean over time."""

@@ -43,9 +43,13 @@ Rows = tuple[np.ndarray, np.ndarray, Floats]
 """A sparse matrix: where each row starts, the columns times LANES, and the values."""
 
 
-def _rows(matrix: sparse.sparray) -> Rows:
+def _rows(matrix: sparse.sparray, side: int = 0) -> Rows:
+    """All of it or, for ``side`` = ∓1, its part below or above the diagonal."""
     rows = Sparse(matrix)
-    return rows.indptr.astype(np.uint32), (rows.indices * LANES).astype(np.uint32), np.array(rows.data, float)
+    row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    kept = (side * (rows.indices - row) > 0) | (side == 0)
+    starts = np.searchsorted(row[kept], np.arange(rows.shape[0] + 1))
+    return starts.astype(np.uint32), (rows.indices[kept] * LANES).astype(np.uint32), np.array(rows.data[kept], float)
 
 
 @kernel
@@ -152,12 +156,12 @@ class Stepper:
 
     def __init__(self, equation: Equation, dt: float, offsets: Floats | None = None) -> None:
         size = len(equation.partner)
-        lu = sparse_lu(sparse.eye_array(size) - _DIAGONAL * dt * equation.liouvillian)
+        lu = sparse_lu(sparse.eye_array(size) - _DIAGONAL * dt * equation.liouvillian, pivot=False)
         photons, kind = np.unique(equation.photons.T, axis=0, return_inverse=True)
         self.dt, self.operations = dt, 5 * lu.nnz + equation.liouvillian.nnz + 70 * size
         """``operations`` counts the vector operations of one step, roughly."""
         self._arrays = (
-            _rows(equation.liouvillian), _rows(sparse.tril(lu.L, -1)), _rows(sparse.triu(lu.U, 1)), 1 / lu.U.diagonal(),
+            _rows(equation.liouvillian), _rows(lu.L, -1), _rows(lu.U, 1), 1 / lu.U.diagonal(),
             np.argsort(lu.perm_r), np.argsort(lu.perm_c), equation.partner, kind.ravel().astype(np.int64),
             np.ascontiguousarray(photons), _rows(equation.readouts),
             np.zeros(len(equation.readouts)) if offsets is None else offsets,

@@ -1,4 +1,4 @@
-"""The steady state of L − δ D along a scan of δ, at rest and warm: the fast path of ``scan.py`` for a small L."""
+"""The steady state of L − δ D along a scan of δ, at rest and warm: the fast path for a small, dense L."""
 
 import numpy as np
 from scipy.linalg import lapack

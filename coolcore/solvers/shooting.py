@@ -14,56 +14,16 @@ from scipy import sparse
 from coolcore.base.arrays import Complexes, Floats
 from coolcore.base.linalg import sparse_lu
 from coolcore.base.progress import checkpoint
+from coolcore.solvers.gmres import Gmres
 from coolcore.solvers.harmonics import Drive, fourier_cutoff
 from coolcore.solvers.imex import LANES, Equation, Stepper
 
-_RESIDUAL = 3e-5
+_RESIDUAL = 1e-4
 """The error that GMRES may leave, as a share of the response."""
-_HALVING = 2e-3
+_HALVING = 3e-3
 """The change that halving the step may make. The finer result is then about fifteen times closer."""
 _RF_TAIL = 3e-2
-_MOST_ITERATIONS = 300
 _MOST_HALVINGS = 5
-
-
-class _Gmres:
-    """Solves B y = r for many amplitudes at once, with a linear read-out of y. It keeps its search space."""
-
-    def __init__(self, count: int, length: int) -> None:
-        self._images, self._steps = np.zeros((2, count, 0, length))
-        self._readings = np.zeros((count, 0))
-
-    def solve(
-        self, apply: Callable[[Floats], tuple[Floats, Floats]], residual: Floats, reading: Floats, size: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """y, ``reading`` plus the read-out of y, and the scale of its error: NaN where it did not converge.
-
-        ``size`` is that of the whole solution. Near a zero of the reading, a thousandth of the reading that a
-        solution of this size could give stands in for it.
-        """
-        newest, start = residual, residual
-        while True:
-            shares = (self._images @ start[:, :, None])[..., 0]
-            residual = start - (shares[:, None] @ self._images)[:, 0]
-            total = reading + (shares * self._readings).sum(axis=1)
-            gain = np.linalg.norm(self._readings, axis=1)
-            scale = np.maximum(np.abs(total), 1e-3 * gain * size)
-            done = np.linalg.norm(residual, axis=1) * gain <= _RESIDUAL * scale
-            if (done.all() and shares.shape[1] > 2) or shares.shape[1] >= _MOST_ITERATIONS or np.isnan(total).any():
-                return (shares[:, None] @ self._steps)[:, 0], total, np.where(done, scale, np.nan)
-            step = residual if newest is start else newest
-            newest, read = apply(step)
-            before = np.linalg.norm(newest, axis=1)
-            for _ in range(2):
-                overlaps = (self._images @ newest[:, :, None]).transpose(0, 2, 1)
-                newest, step = newest - (overlaps @ self._images)[:, 0], step - (overlaps @ self._steps)[:, 0]
-                read = read - (overlaps[:, 0] * self._readings).sum(axis=1)
-            norm = np.linalg.norm(newest, axis=1)
-            norm = np.where(norm > 1e-10 * before, norm, np.inf)[:, None]
-            newest = newest / norm
-            self._images = np.concatenate([self._images, newest[:, None]], axis=1)
-            self._steps = np.concatenate([self._steps, (step / norm)[:, None]], axis=1)
-            self._readings = np.hstack([self._readings, read[:, None] / norm])
 
 
 class Shooting:
@@ -117,7 +77,7 @@ class Shooting:
         """The work per unit time, and the share of the state in the last rf harmonic."""
         rest = self._at_rest(np.linspace(0, math.tau, phases, endpoint=False))[None]
         x, steps = rest.repeat(len(s), axis=0), self._step_count(float(s.max()))
-        gmres, earlier, size = _Gmres(len(s), rest.size), np.full(len(s), np.inf), None
+        gmres, earlier, size = Gmres(len(s), rest.size, _RESIDUAL), np.full(len(s), np.inf), None
 
         populations = self._equation.partner == np.arange(x.shape[2])
 
@@ -141,7 +101,7 @@ class Shooting:
             if (settled := np.abs(work - earlier) <= _HALVING * scale).all():
                 break
             if np.isnan(scale).any():
-                x, gmres, size = rest.repeat(len(s), axis=0), _Gmres(len(s), rest.size), None
+                x, gmres, size = rest.repeat(len(s), axis=0), Gmres(len(s), rest.size, _RESIDUAL), None
             earlier, steps = work, 2 * steps
         spectrum = np.linalg.norm(np.fft.rfft(x - rest, axis=1), axis=2)
         tail = spectrum[:, -1] / (np.linalg.norm(spectrum, axis=1) + 1e-300) * (phases > 1)
