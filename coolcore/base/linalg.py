@@ -18,7 +18,7 @@ def sparse_lu(matrix: Any, *, pivot: bool = True) -> SuperLU:
 
 
 def kron_sum(pairs: Iterable[tuple[np.ndarray, Sparse]]) -> Sparse:
-    """Σ outer ⊗ inner, for small dense outer matrices. It is assembled once, at a fraction of ``sparse.kron``'s cost."""
+    """Σ outer ⊗ inner, for small dense outer matrices, at a fraction of the cost of ``sparse.kron``."""
     rows, columns, values = [], [], []
     for outer, inner in pairs:
         (i, j), size = np.nonzero(outer), inner.shape[0]

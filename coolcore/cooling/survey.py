@@ -113,7 +113,7 @@ class Segments:
     """The range of n for one setup, cut where the cost of a point has grown enough to stop and look."""
 
     def __init__(self, setup: Setup) -> None:
-        solver = SingleMode(at_rest(setup), selected_mode(setup))
+        self.mode = solver = SingleMode(at_rest(setup), selected_mode(setup))
         edges = ((_INDEX_EDGES if solver.is_quick else _SPARSE_EDGES) / max(solver.index_per_root_n, 1e-6)) ** 2
         top = min(MAX_N, edges[-1])
         self.edges: list[float] = [_LOWEST_N, *edges[(edges > 2 * _LOWEST_N) & (edges < top / 1.001)].tolist(), top]

@@ -6,6 +6,7 @@ vanishes, as on an exact resonance, it is moved by a billionth of the decay rate
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
@@ -137,9 +138,9 @@ class Family:
         self._least = _SMALLEST_PIVOT * float(np.abs(matrix.diagonal()).max())
         self.member_bytes = 16 * len(columns)
 
-    def factors(self, a: Floats | float, b: Complexes | complex) -> Floats:
+    def factors(self, a: ArrayLike, b: ArrayLike) -> Floats:
         """Of A + a S + b, for each of these a and b."""
-        numbers = np.array(np.broadcast_arrays(a, np.real(b), np.imag(b)), float)
+        numbers = np.array(np.broadcast_arrays(a, np.asarray(b).real, np.asarray(b).imag), np.float64)
         numbers = np.pad(numbers, ((0, 0), (0, -numbers.shape[1] % LANES)), mode="edge")
         found = np.empty((numbers.shape[1] // LANES, len(self._columns) * _ENTRY))
         for group, out in enumerate(found):

@@ -39,7 +39,7 @@ def warm_scan(
         static, moving = family.factors(steps, 0), {omega: family.factors(steps, -1j * omega) for omega in frequencies}
 
         def acting_back(x: Floats) -> Floats:
-            back = sum(down @ family.solve(moving[omega], up @ x.T) for omega, up, down in drives)
+            back = np.sum([down @ family.solve(moving[omega], up @ x.T) for omega, up, down in drives], axis=0)
             return np.ascontiguousarray(-family.solve(static, 2 * np.real(back)).real.T)
 
         def apply(energy: float, x: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +48,7 @@ def warm_scan(
         cold = family.solve(static, np.outer(source, np.ones(len(steps)))).real.T
         first, curves = -acting_back(cold), []
         for energy in energies.tolist():
-            solver, size = Gmres(*cold.shape, _TOLERANCE), energy * np.linalg.norm(first, axis=1)
+            solver, size = Gmres(len(cold), len(source), _TOLERANCE), energy * np.linalg.norm(first, axis=1)
             curves.append(solver.solve(functools.partial(apply, energy), energy * first, cold @ readout, size)[1])
         return np.array(curves)
 

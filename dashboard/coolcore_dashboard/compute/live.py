@@ -1,11 +1,13 @@
 """The live loop. The latest value wins: a visitor has one solve in flight, and one flag for "again"."""
 
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Generic, TypeVar
 
-from coolcore.base.errors import InputError
+from coolcore.base.errors import Cancelled, InputError
+from coolcore.base.progress import at_checkpoints
 from coolcore_dashboard.compute.visit import Visit
 
 T = TypeVar("T")
@@ -13,6 +15,8 @@ FAULT = "coolcore could not work this out, which is a fault of its own. The serv
 
 log = logging.getLogger("coolcore")
 SLIDER_THREADS = ThreadPoolExecutor(2, thread_name_prefix="sliders")
+SLOW_THREADS = ThreadPoolExecutor(2, thread_name_prefix="slow")
+_SLOW_SECONDS = 0.6
 
 
 def off_loop(
@@ -37,13 +41,21 @@ def off_loop(
 
 
 class LiveLoop(Generic[T]):
-    """``prepare(rough)`` runs on the loop and gives the work for a thread. ``draw`` says if more is to come."""
+    """``prepare(rough)`` runs on the loop and gives the work for a thread. ``draw`` says if more is to come.
+
+    Work that ``is_slow`` has threads of its own, so that it holds up no other visitor. A new request stops a
+    refinement at once, and a first answer once that has taken a while.
+    """
 
     def __init__(
-        self, visit: Visit, prepare: Callable[[bool], Callable[[], T]], draw: Callable[[T | InputError], bool]
+        self,
+        visit: Visit,
+        prepare: Callable[[bool], Callable[[], T]],
+        draw: Callable[[T | InputError], bool],
+        is_slow: Callable[[], bool] = bool,
     ) -> None:
-        self._visit, self._prepare, self._draw = visit, prepare, draw
-        self._dirty = self._busy = False
+        self._visit, self._prepare, self._draw, self._is_slow = visit, prepare, draw, is_slow
+        self._dirty = self._busy = self._was_slow = False
 
     def request(self, *_: object) -> None:
         self._dirty = True
@@ -51,14 +63,31 @@ class LiveLoop(Generic[T]):
             self._start()
 
     def _start(self) -> None:
-        work = self._prepare(self._dirty)
+        rough, work = self._dirty, self._prepare(self._dirty)
         self._dirty, self._busy = False, True
-        off_loop(self._visit, SLIDER_THREADS, work, self._finish)
 
-    def _finish(self, outcome: T | InputError) -> None:
+        def run() -> T | None:
+            began = time.perf_counter()
+
+            def stop_if_outdated() -> None:
+                if self._visit.closed or (self._dirty and time.perf_counter() - began > _SLOW_SECONDS * rough):
+                    raise Cancelled
+
+            try:
+                with at_checkpoints(stop_if_outdated):
+                    return work()
+            except Cancelled:
+                return None
+            finally:
+                self._was_slow = time.perf_counter() - began > _SLOW_SECONDS / 4
+
+        slow = self._is_slow() or (self._was_slow and not rough)
+        off_loop(self._visit, SLOW_THREADS if slow else SLIDER_THREADS, run, self._finish)
+
+    def _finish(self, outcome: T | InputError | None) -> None:
         more = False
         try:
-            more = self._draw(outcome)
+            more = outcome is not None and self._draw(outcome)
         finally:
             self._busy = False
             if self._dirty or more:

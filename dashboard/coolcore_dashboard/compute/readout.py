@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from coolcore.base.cache import cached
+from coolcore.base.cache import cached, holds
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
 from coolcore.cooling.evolution import Cooling, Recooling, cool, recool_times_on
 from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke, mode_warnings
+from coolcore.cooling.line_shape import excited_population
 from coolcore.cooling.modes import effective_eta
 from coolcore.cooling.rate import CoolingRate, floor_warnings, search_warnings
 from coolcore.cooling.rest import at_rest
@@ -19,6 +20,7 @@ from coolcore.cooling.spectrum import Spectrum, default_detunings, scan_range, s
 from coolcore.cooling.survey import RateTable, Segments, Survey, survey
 from coolcore.model.motion import Motion, all_modes, selected_mode
 from coolcore.plots.axes import Range
+from coolcore.plots.style import number
 from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
@@ -26,8 +28,15 @@ from coolcore_dashboard.state.inputs import MAX_N0, Inputs
 LOWEST_N = 0.01
 _SLICE_SECONDS = 0.02
 _POINTS = 300
+_MOST_SECONDS = 30.0
+_LARGE_STATES = 24
 _HEAVY_WARM_SPECTRUM = 1e6
 """unknowns³ × modes, past which the warm spectrum is drawn coarsely first."""
+
+
+def is_large(setup: Setup) -> bool:
+    """Whether even a first answer may take seconds."""
+    return setup.atom.scheme.state_count > _LARGE_STATES
 
 
 @cached
@@ -57,10 +66,23 @@ class Readout:
         self.motion, self.low, self._mode_warnings = _low_energy(self.setup)
         self._segments = Segments(self.setup)
         self.search_limit = self._segments.search_limit
-        if inputs.n0 > self.search_limit:
-            raise InputError(f"With so large an η, the dashboard follows n₀ only up to {self.search_limit:.3g}.")
-        self.survey: Survey = survey(self.setup, seconds=_SLICE_SECONDS)
+        mode = self._segments.mode
+        if inputs.n0 > self.search_limit and (mode.is_quick or mode.seconds(inputs.n0) > _MOST_SECONDS):
+            raise InputError(f"For this η and this ion, the dashboard follows n₀ only up to {self.search_limit:.3g}.")
+        self.search_limit = max(self.search_limit, inputs.n0)
+        self.survey: Survey = survey(self.setup, reach=inputs.n0, seconds=_SLICE_SECONDS)
         self.complete = self.survey.complete
+
+    @property
+    def progress(self) -> str:
+        """How far a slow setup has got, or nothing."""
+        if self.complete or self._segments.mode.is_quick:
+            return ""
+        reached, goal = float(self._table.n[-1]), min(self.n_range[1], self.search_limit)
+        if reached >= goal:
+            return "Refining the spectrum."
+        step, steps = self._segments.index(reached) + 2, self._segments.index(goal) + 1
+        return f"Refining, step {min(step, steps)} of at most {steps}: W(n) is known up to n = {number(reached, 2)}."
 
     @property
     def capture_range(self) -> float | None:
@@ -68,7 +90,7 @@ class Readout:
 
     @functools.cached_property
     def n_range(self) -> Range:
-        capture = MAX_N0 if self.capture_range is None else self.capture_range
+        capture = self.search_limit / 1.5 if self.capture_range is None else self.capture_range
         return LOWEST_N, min(round_up(max(1.5 * capture, 1.5 * self.inputs.n0, 1e3), (1, 3)), MAX_N0)
 
     @functools.cached_property
@@ -123,13 +145,21 @@ class Readout:
     def spectrum(self) -> Spectrum:
         setup, beam, temperature = self.setup, self.inputs.beam, self.inputs.temperature_mk
         name, detunings = setup.beams[beam].name, default_detunings(setup, beam).round(9)
-        work = at_rest(setup).generator.size ** 3 * len(all_modes(setup).names)
-        if self.rough and temperature and work > _HEAVY_WARM_SPECTRUM:
-            detunings, self.complete = detunings[::5], False
         # The curve does not depend on where the scanned beam sits, so a drag of that finds it cached.
         centred = with_values(
             setup, {f"{name}.detuning_mhz": sum(scan_range(setup, beam)) / 2, "mode.heating_per_s": 0}
         )
+        if self.rough and not holds(_spectrum, centred, name, temperature, detunings.tobytes()):
+            rest = at_rest(setup)
+            work = rest.generator.size**3 * len(all_modes(setup).names)
+            if temperature and (work > _HEAVY_WARM_SPECTRUM or self.motion.excess.any()):
+                detunings, self.complete = detunings[:: 20 if is_large(setup) else 5], False
+            if rest.probes:  # the unknowns of the working point serve for a first look
+                self.complete, held = False, rest.generator.basis.unknowns
+                curve = excited_population(setup, beam, detunings, temperature, held=held)[0]
+                return Spectrum(
+                    setup=setup, beam=name, temperature_mk=temperature, detuning_mhz=detunings, excited_population=curve
+                )
         return replace(_spectrum(centred, name, temperature, detunings.tobytes()), setup=setup)
 
     @property

@@ -12,7 +12,7 @@ from coolcore.base.errors import InputError
 from coolcore.model.motion import all_modes
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.live import LiveLoop
-from coolcore_dashboard.compute.readout import Readout
+from coolcore_dashboard.compute.readout import Readout, is_large
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
@@ -90,7 +90,7 @@ class Dashboard:
         self._holders: dict[str, Any] = {}
         self._body = stack(gap=0)
         self._header, self._sidebar = Header(self.state, self.report), Sidebar(self.state)
-        self._loop = LiveLoop(visit, self._prepare, self._draw)
+        self._loop = LiveLoop(visit, self._prepare, self._draw, lambda: is_large(self.state.setup))
         visit.refresh = self._refresh
 
         self.state.param.watch(self._open_tab, "tab")
@@ -180,7 +180,8 @@ class Dashboard:
             solved.tab.clear()
         stale = bool(solved.refusal and self.state.last_good)
         error = solved.refusal or (str(solved.content) if failed else "")
-        self._notices.show(error=error, stale=stale, warnings=() if solved.refusal else solved.warnings)
+        warnings, waiting = () if solved.refusal else solved.warnings, readout.progress if readout else ""
+        self._notices.show(error=error, stale=stale, warnings=warnings, waiting=waiting)
         self._fade(stale)
 
     def report(self) -> str:
