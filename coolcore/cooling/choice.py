@@ -102,16 +102,14 @@ def micromotion_probes(setup: Setup) -> tuple[tuple[Beams, Beams], ...]:
 
 
 def rest_probes(setup: Setup) -> Probes:
-    """Motion along each axis of the trap, and a mode given by hand, at a typical frequency."""
-    directions, frequencies = [], []
+    """Motion along each axis of the trap, and a mode given by hand."""
+    modes = []
     if setup.crystal:
-        directions += [coarse(k / np.abs(k).max()) for k in wavevectors(setup).T if k.any()]
-        frequencies += [value for _, value in setup.crystal.trap_mhz]
-    if setup.mode.eta and setup.mode.frequency_mhz and any(setup.mode.eta):
-        directions.append(coarse(np.array(setup.mode.eta) / np.abs(setup.mode.eta).max()))
-        frequencies.append(setup.mode.frequency_mhz)
-    omega = on_log_grid(math.tau * math.exp(np.mean(np.log(frequencies))), 2) if directions else 0.0
-    return Probes(tuple(dict.fromkeys(directions)), omega, micromotion_probes(setup))
+        modes += zip(wavevectors(setup).T, dict(setup.crystal.trap_mhz).values(), strict=True)
+    if setup.mode.eta and setup.mode.frequency_mhz:
+        modes.append((np.array(setup.mode.eta), setup.mode.frequency_mhz))
+    coupled = [(coarse(eta / np.abs(eta).max()), on_log_grid(math.tau * mhz, 2)) for eta, mhz in modes if eta.any()]
+    return Probes(tuple(dict.fromkeys(coupled)), micromotion_probes(setup))
 
 
 @cached
@@ -123,4 +121,4 @@ def unknowns_at_rest(light: Light, probes: Probes) -> Unknowns:
     ion = light.ion
     frame = frame_of(ion)
     start = frame[0] if frame else first_set(ion) | grown_at_rest(light.rounded(), probes)
-    return truncated(ion, start, probes, SLACK * TOLERANCE).unknowns
+    return truncated(ion, start, Probes(shifts=probes.shifts), SLACK * TOLERANCE).unknowns

@@ -1,11 +1,14 @@
-"""An ion that goes dark, or nearly: where its population collects, and why."""
+"""What should be said of an ion at rest: that it goes dark, lacks a repumper, or is in too strong a field."""
 
+import itertools
 import math
 
 import numpy as np
+from scipy import constants
 
 from coolcore.base.arrays import Flags, Floats
 from coolcore.cooling.choice import Light
+from coolcore.model.angular import BOHR_MHZ_PER_GAUSS
 from coolcore.model.generator import Generator
 from coolcore.model.levels import Levels
 from coolcore.setups.atom import fraction_text
@@ -42,7 +45,8 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
     lit = np.asarray(ion.couplings.any(axis=(1, 2)))
     off = [f"'{beam.name}'" for index, beam in enumerate(light.beams) if not lit[ion.beam_of == index].any()]
     driven = ion.couplings.any(axis=(0, 1)) | (ion.widths > 0)
-    unlit = ~driven & (generator.populations(state) > 1e-6)
+    level = np.array([each.level for each in ion.levels.states])
+    unlit = ~driven & np.isin(level, level[~driven & (generator.populations(state) > 1e-6)])
     collects = f"no beam drives {_named(ion.levels, unlit)}, where the population collects"
     if off:
         cause = f"beam {' and '.join(off)} is off" + f", and {collects}" * bool(unlit.any() and lit.any())
@@ -54,6 +58,24 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
         cause = "the light is too weak or too far detuned, or leaves a dark state"
     several = "" if unique else " Its steady state is not unique: it depends on where the ion started."
     return f"The ion goes dark and is not cooled: {cause}.{several}"
+
+
+def fine_structure_warnings(light: Light) -> list[str]:
+    """Levels are not mixed, which holds while the Zeeman shifts are far below the splittings between them."""
+    scheme, gauss = light.atom.scheme, light.field.gauss if light.field else 0.0
+    warnings = []
+    for one, other in itertools.combinations(scheme.transitions.values() if gauss else (), 2):
+        names = sorted({one.lower, one.upper} ^ {other.lower, other.upper})
+        if len(names) == 2 and (one.lower == other.lower or one.upper == other.upper):
+            levels = [scheme.levels[name] for name in names]
+            splitting_mhz = 1e3 * constants.c * abs(1 / one.wavelength_nm - 1 / other.wavelength_nm)
+            shift_mhz = BOHR_MHZ_PER_GAUSS * gauss * max(abs(level.g) * level.j for level in levels)
+            if shift_mhz > 0.01 * splitting_mhz:
+                warnings.append(
+                    f"At {gauss:g} G the Zeeman shift of {shift_mhz:.0f} MHz passes 1 % of the fine structure between "
+                    f"{names[0]} and {names[1]}. The model leaves out how the field mixes them."
+                )
+    return warnings
 
 
 def repumper_warnings(generator: Generator, state: Floats) -> list[str]:

@@ -9,7 +9,7 @@ from coolcore.cooling.beats import beat_warnings
 from coolcore.cooling.causes import Cause, causes
 from coolcore.cooling.correlations import beat_sectors, dense_correlations, sparse_correlations
 from coolcore.cooling.micromotion import modulated
-from coolcore.cooling.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.rest import PER_MS, AtRest, at_rest, for_modes
 from coolcore.model.motion import Motion, alike, trap_warnings
 from coolcore.setups.schema import Setup
 
@@ -57,7 +57,7 @@ def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     W = −2ω Re Tr[F R D ρ], and A = 2 Re Tr[F R δF ρ] + recoil. Both add up over the coolant ions.
     In an rf trap η becomes η u(t) on the right and η u*(t) on the left, for the Floquet mode u.
     """
-    rest = at_rest(setup)
+    rest = for_modes(at_rest(setup), motion)
     trap = np.full(len(motion.omega), setup.mode.heating_per_s / 1e3)
     if rest.dark:
         return LambDicke(np.zeros(len(trap)), trap)

@@ -9,7 +9,7 @@ import numpy as np
 from coolcore.base.arrays import Floats, Ints
 from coolcore.base.linalg import Sparse, kron_sum
 from coolcore.cooling.choice import Light, frame_of, least_set, micromotion_probes
-from coolcore.cooling.dark import DARK_POPULATION, dark_warning, is_dark
+from coolcore.cooling.dark import DARK_POPULATION, dark_warning, fine_structure_warnings, is_dark
 from coolcore.cooling.micromotion import modulation_index, rf_order
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.single_mode import index_per_root_n
@@ -130,12 +130,19 @@ def scan_unknowns(setup: Setup, beam: int, detunings_mhz: Floats, tolerance: flo
 def _checked_at_rest(setup: Setup, scan: _Scan, found: Truncation) -> tuple[_Scan, Floats, list[str]]:
     """The unknowns grow, for the points that differ most, until a wider set gives the same curve."""
     ion, curve = scan.generator.ion, scan.at_rest()
+    if found.error and len(curve) > _PROBES + 2:
+        # In a dip, a leak counts that is nothing elsewhere.
+        at_dip = truncated(ion, found.unknowns, _probes(setup, scan.beam, scan.shifts[[curve.argmin()]]))
+        if at_dip.unknowns != found.unknowns:
+            scan = replace(scan, generator=Generator(ion, at_dip.unknowns))
+            curve = scan.at_rest()
+        found = Truncation(at_dip.unknowns, max(found.error, at_dip.error), found.wider | at_dip.wider)
     for tightening in 3.0 ** np.arange(1, 6):
         if found.error < TOLERANCE / 20:
             return scan, curve, []
         wider = replace(scan, generator=Generator(ion, found.wider))
         better = wider.at_rest()
-        misses = np.abs(better - curve) / np.maximum(better, 0.01 * better.max() + DARK_POPULATION)
+        misses = np.abs(better - curve) / np.maximum(better, 1e-3 * better.max() + DARK_POPULATION)
         if misses.max() <= _AGREEMENT * min(max(scan.generator.size / 500, 1.0), 3.0):
             return scan, better, []
         worst = scan.shifts[
@@ -230,4 +237,4 @@ def excited_population(
                 f"At {temperature_mk:g} mK the motion is too large for the fast warm spectrum, which may be off by "
                 f"more than {100 * _WARM_TOLERANCE:.0f} % near the dips. Use the sampled spectrum."
             )
-    return np.clip(population, 0.0, 1.0), tuple(warnings)
+    return np.clip(population, 0.0, 1.0), (*warnings, *(fine_structure_warnings(light) if held is None else ()))

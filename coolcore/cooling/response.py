@@ -1,7 +1,6 @@
 """The light's force on one oscillating ion, by whichever engine suits it, on unknowns that hold in motion."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +8,9 @@ from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
 from coolcore.base.linalg import kron_sum
-from coolcore.cooling.choice import SLACK, Light, coarse, doppler_probes, frame_of, on_log_grid
+from coolcore.cooling.choice import Light, coarse, doppler_probes, frame_of, on_log_grid
 from coolcore.cooling.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
-from coolcore.cooling.rest import AtRest, rest_of, settled
+from coolcore.cooling.rest import AtRest, rest_of, settled, widened
 from coolcore.model.generator import Generator
 from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
 from coolcore.model.unknowns import Unknowns
@@ -23,8 +22,8 @@ from coolcore.solvers.shooting import Shooting
 
 KRYLOV_INDEX = 6.0
 """The modulation index up to which one Krylov space costs less than shooting."""
-_AGREEMENT = 1.5e-3
-"""Between a set of unknowns and a wider one. For a large set it grows with the size, up to three times."""
+_AGREEMENT = 5e-4
+"""Between a set of unknowns and a wider one. For a large set it grows with the size, up to ten times."""
 _LARGE = 500
 _CHECK_SECONDS = 0.05
 
@@ -115,7 +114,7 @@ def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: fl
     """Whether two sets of unknowns give the same force at amplitudes up to ``s``."""
     drive, amplitudes = Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))), s * np.array([0.5, 0.75, 1.0])
     first, second = (Response(settled(light, Probes(), each), drive).at(amplitudes) for each in (narrow, wide))
-    allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0), 3.0)
+    allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0) ** 2, 10.0)
     return bool(np.abs(first - second).max() <= allowed * np.abs(second).max() + 1e-12)
 
 
@@ -128,7 +127,7 @@ def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: 
         found = truncated(rest.ion, unknowns, _motion_probes(eta, omega, s), TOLERANCE / tightening)
         size, checked = len(found.wider), s
         # At a small amplitude the check at rest holds. A large one is halved until the comparison is quick.
-        if found.error < TOLERANCE / 10 or rest.dark or index_per_s * s < (KRYLOV_INDEX if size > _LARGE else 1):
+        if found.error < TOLERANCE / 30 or rest.dark or index_per_s * s < (KRYLOV_INDEX if size > _LARGE else 1):
             return found.unknowns
         while (index := float(index_per_s * checked)) > KRYLOV_INDEX and shooting_seconds(size, index) > _CHECK_SECONDS:
             checked /= 2
@@ -150,5 +149,4 @@ def in_motion(rest: AtRest, eta: Floats, omega: float, s: float) -> AtRest:
     if frame_of(rest.ion) and truncated(rest.ion, unknowns, probes, math.inf).error < TOLERANCE / 5:
         return rest
     start = unknowns | _grown_in_motion(rest.light.rounded(), rest.probes, direction, omega, s)
-    found = truncated(rest.ion, start, probes, SLACK * TOLERANCE).unknowns
-    return rest if found == unknowns else replace(settled(rest.light, rest.probes, found), relaxation=rest.relaxation)
+    return widened(rest, start, probes)

@@ -1,6 +1,6 @@
 """The ion at rest under the beams: the starting point of every other calculation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.linalg import SuperLU
@@ -8,12 +8,12 @@ from scipy.sparse.linalg import SuperLU
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.linalg import sparse_lu
-from coolcore.cooling.choice import Light, frame_of, rest_probes, unknowns_at_rest
-from coolcore.cooling.dark import dark_warning, is_dark, repumper_warnings
+from coolcore.cooling.choice import SLACK, Light, coarse, frame_of, rest_probes, unknowns_at_rest
+from coolcore.cooling.dark import dark_warning, fine_structure_warnings, is_dark, repumper_warnings
 from coolcore.model.generator import MAX_DENSE, Generator
 from coolcore.model.light import DrivenIon
 from coolcore.model.motion import Motion
-from coolcore.model.truncation import Probes
+from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
 from coolcore.model.unknowns import Unknowns
 from coolcore.setups.schema import Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
@@ -22,6 +22,7 @@ PER_MS = 1e3
 """Rates are worked out per µs, and reported per ms."""
 _RITZ_VALUES = 12
 _VISIBLE = 0.02
+_TRIED_MODES = 6
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,16 @@ def settled(light: Light, probes: Probes | None, unknowns: Unknowns) -> AtRest:
         dark = is_dark(generator, state, exact=False)
         relaxation = 0.0 if dark else _slowest_visible_decay(generator, lu, state)
     warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
-    return AtRest(light, probes, generator, state, dense, max(relaxation, 1e-300), dark, tuple(warnings))
+    return AtRest(
+        light,
+        probes,
+        generator,
+        state,
+        dense,
+        max(relaxation, 1e-300),
+        dark,
+        (*warnings, *fine_structure_warnings(light)),
+    )
 
 
 @cached
@@ -105,3 +115,27 @@ def at_rest(setup: Setup) -> AtRest:
     light = Light.of(setup)
     frame = frame_of(light.ion)
     return rest_of(light, None if frame and frame[1] else rest_probes(setup))
+
+
+def widened(rest: AtRest, start: Unknowns, probes: Probes) -> AtRest:
+    """The same ion on ``start``, and on whatever else these probes call for."""
+    found = truncated(rest.ion, start, probes, SLACK * TOLERANCE).unknowns
+    if found == rest.generator.basis.unknowns:
+        return rest
+    return replace(settled(rest.light, rest.probes, found), relaxation=rest.relaxation)
+
+
+@cached
+def _for_modes(rest: AtRest, modes: tuple[tuple[Beams, float], ...]) -> AtRest:
+    return widened(rest, rest.generator.basis.unknowns, Probes(modes))
+
+
+def for_modes(rest: AtRest, motion: Motion) -> AtRest:
+    """On unknowns that hold for these modes' Lamb-Dicke figures. Of many, a few across the band are tried."""
+    if rest.probes is None or rest.dark:
+        return rest
+    sizes = np.abs(motion.eta).max(axis=2)
+    rising = [index for index in np.argsort(motion.omega).tolist() if sizes[index].any()]
+    tried = [part[len(part) // 2] for part in np.array_split(rising, min(len(rising), _TRIED_MODES))] if rising else []
+    etas = [coarse(motion.eta[index, sizes[index].argmax()] / sizes[index].max()) for index in tried]
+    return _for_modes(rest, tuple(zip(etas, motion.omega[tried].tolist(), strict=True)))

@@ -10,7 +10,7 @@ from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, duration_text
 from coolcore.cooling.micromotion import modulation_index
 from coolcore.cooling.response import equation_of, in_motion
-from coolcore.cooling.rest import PER_MS, AtRest
+from coolcore.cooling.rest import PER_MS, AtRest, for_modes
 from coolcore.cooling.thermal_modes import bands
 from coolcore.model.motion import Motion
 from coolcore.solvers.imex import LANES, ImplicitTrajectories, Timing
@@ -24,6 +24,7 @@ _PROBE_INDEX = 1e-5
 
 def in_thermal_motion(rest: AtRest, motion: Motion, n: Floats) -> AtRest:
     """On unknowns that hold for the Doppler shifts of these occupancies, along each of their main directions."""
+    rest = for_modes(rest, motion)
     if rest.probes is None or not n[motion.coupled].any():
         return rest
     main = bands(motion, n, np.arange(len(motion.excess)), 3)
@@ -56,7 +57,7 @@ class Sampler:
         omega = motion.omega[self.active] if self.active.any() else motion.omega
         window = math.tau * max(4 / omega.min(), 32 / float(np.median(omega)))
         has_rf = self._rf_shift or np.count_nonzero(indices) > np.count_nonzero(self._eta)
-        resolving = 1 / max(4 * omega.max(), 2 * motion.rf * bool(has_rf))
+        resolving = 1 / max(4 * omega.max(), 4 * motion.rf * bool(has_rf))
 
         # Explicit steps are the cheaper, unless a large detuning or splitting makes them far more.
         equation = equation_of(generator)
@@ -68,7 +69,8 @@ class Sampler:
             ]
             self._engine = explicit if steps[1] < 4 * steps[0] else self._engine
         step = min(self._stable_step(self._typical, self._engine.fastest), resolving)
-        self.timing = Timing(step, 5 / rest.relaxation, window)
+        # Trajectories start without micromotion, and take longer to forget that than a small secular motion.
+        self.timing = Timing(step, (9 if self._rf_shift else 5) / rest.relaxation, window)
 
     def raised(self, n: Floats) -> Floats:
         """The occupancies that are really run."""
@@ -135,6 +137,12 @@ class Sampler:
             self._counts @ [self.run(i, alpha, self.timing)[1] for i in range(len(self._counts))] / self._counts.sum()
         )
 
+    def _agree(self, refined: Floats, current: Floats, tolerance: float) -> bool:
+        if self._rf_shift:  # the steps' error on the micromotion is the same for every mode, and shows in the slowest
+            sizes = np.maximum(np.abs(refined), 0.01 * np.abs(refined).max())
+            return bool((np.abs(refined - current) <= 3 * tolerance * sizes).all())
+        return bool(np.linalg.norm(refined - current) <= tolerance * np.linalg.norm(refined))
+
     def check_timing(self, tolerance: float) -> list[str]:
         """Shorten the step and lengthen the settling until halving and doubling them changes nothing."""
         if not self.active.any():
@@ -151,7 +159,7 @@ class Sampler:
             for _ in range(4):
                 finer = replace(self.timing, **{field: factor * getattr(self.timing, field)})
                 refined = trial(finer)
-                if np.linalg.norm(refined - current) <= tolerance * np.linalg.norm(refined):
+                if self._agree(refined, current, tolerance):
                     break
                 self.timing, current = finer, refined
             else:

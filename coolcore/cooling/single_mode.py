@@ -9,7 +9,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.progress import duration_text
 from coolcore.cooling.micromotion import modulation_index
 from coolcore.cooling.response import Response, in_motion, shooting_seconds
-from coolcore.cooling.rest import PER_MS, AtRest
+from coolcore.cooling.rest import PER_MS, AtRest, for_modes
 from coolcore.model.motion import Motion, alike
 from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state
 
@@ -68,7 +68,7 @@ class SingleMode:
     def __init__(self, rest: AtRest, motion: Motion) -> None:
         self.index_per_root_n = 0.0 if rest.dark else float(index_per_root_n(rest, motion)[0])
         self._rest, self._omega, self._rounding = rest, float(motion.omega[0]), rest.rounding_per_ms(motion)[0]
-        self._sites = _sites(motion) if self.index_per_root_n else []
+        self._motion, self._sites = motion, _sites(motion) if self.index_per_root_n else []
         self.is_quick = not self._sites or (bool(rest.dense) and not any(sites.drive.rf for sites in self._sites))
         """Whether the dense fast path serves it."""
 
@@ -99,8 +99,8 @@ class SingleMode:
         if not self._sites:
             return np.zeros(len(n))
         self._check(n.max())
-        s = self._omega * np.sqrt(n)
-        rate = -2 * PER_MS * self._omega * np.sum([sites.response(self._rest, s) for sites in self._sites], axis=0)
+        s, rest = self._omega * np.sqrt(n), for_modes(self._rest, self._motion)
+        rate = -2 * PER_MS * self._omega * np.sum([sites.response(rest, s) for sites in self._sites], axis=0)
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")

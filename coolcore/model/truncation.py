@@ -23,6 +23,7 @@ MAX_UNKNOWNS = 6000
 TOLERANCE = 5e-3
 """On the sum of the sizes of all that is left out. Their signs differ, and the true error is under a tenth of it."""
 _MOST_ROUNDS = 200
+_STRONG_LINE = 0.2
 _LARGE = 500
 """Past this many unknowns the tolerance grows with their number, up to three times."""
 
@@ -33,10 +34,8 @@ Beams = tuple[float, ...]
 class Probes:
     """Where the set must be right. Rates are in rad/µs, and each tuple has one number a beam."""
 
-    directions: tuple[Beams, ...] = ()
-    """η of the modes whose Lamb-Dicke rate and heating count."""
-    omega: float = 0.0
-    """Their frequency."""
+    modes: tuple[tuple[Beams, float], ...] = ()
+    """η and ω of the modes whose Lamb-Dicke rate and heating count."""
     shifts: tuple[tuple[Beams, Beams], ...] = ()
     """Doppler shifts k·v at which the excited population counts, each with the half width of its range."""
     at_rest: bool = True
@@ -138,15 +137,15 @@ class _Solver:
 
 
 def _lamb_dicke_effects(around: _Neighbourhood, rest: _Solver, x: Complexes, probes: Probes) -> Iterator[Floats]:
-    moving = around.factorised(-1j * probes.omega, probes.omega / 2)
     scattering = around.ion.linewidth * abs(around.excited @ x)
-    for eta in np.array(probes.directions):
+    for direction, omega in probes.modes:
+        eta, moving = np.array(direction), around.factorised(-1j * omega, omega / 2)
         force, doppler = around.force(eta), -1j * (eta @ around.photons)
         readout = force.T @ around.is_population.astype(complex)
         y = moving.solve(readout, adjoint=True)
         recoil = 0.2 * scattering * float(np.abs(eta).max()) ** 2
         for source, back, least in (
-            (doppler * x, doppler * y, 1e-4 * recoil / probes.omega),
+            (doppler * x, doppler * y, 1e-4 * recoil / omega),
             (force @ x - (readout @ x) * x, force.T @ y, recoil),
         ):
             figure = max(abs((y @ source).real), 0.03 * abs(y @ source), least)
@@ -164,7 +163,7 @@ def _effects(around: _Neighbourhood, probes: Probes) -> Iterator[Floats]:
         x = solver.solve(around.source)
         excited = max(abs(around.excited @ x), 1e4 * LEAK)
         yield solver.effects(x, solver.solve(around.excited, adjoint=True), excited)
-        if not index and probes.at_rest and probes.directions and excited > 1e4 * LEAK:
+        if not index and probes.at_rest and excited > 1e4 * LEAK:
             yield from _lamb_dicke_effects(around, solver, x, probes)
 
 
@@ -176,14 +175,21 @@ def _largest(effects: Floats, allowed: float) -> Flags:
     return np.asarray((effects >= cut[:, None]).any(axis=0))
 
 
+def with_exits(ion: DrivenIon, unknowns: Unknowns) -> Unknowns:
+    """With the strong lines out of each slow unknown of the lower states, so that none is a false trap."""
+    rates = ion.pumping_rates
+    strong = (rates > 0) & (rates >= _STRONG_LINE * rates.max(axis=(0, 1)))
+    diagonal = unknowns.diagonal(ion)
+    slow = (ion.widths[unknowns.left] + ion.widths[unknowns.right] == 0) & (np.abs(diagonal.imag) < ion.linewidth / 4)
+    tone, e, g = np.nonzero(strong)
+    owner, line = np.nonzero(np.equal.outer(unknowns.left, g) & slow[:, None])
+    photons = unknowns.photons[owner] + np.eye(len(rates), dtype=np.int64)[tone[line]]
+    return unknowns | Unknowns.of(unknowns.states, e[line] * unknowns.states + unknowns.right[owner], photons)
+
+
 def first_set(ion: DrivenIon) -> Unknowns:
-    """Every population and, so that none is a false trap, the strongest line out of each state."""
-    tones, states = ion.couplings.shape[:2]
-    rates = ion.pumping_rates.reshape(-1, states)
-    g = np.flatnonzero(rates.any(axis=0))
-    tone, e = np.divmod(rates.argmax(axis=0)[g], states)
-    lines = Unknowns.of(states, e * states + g, np.eye(tones, dtype=np.int64)[tone])
-    return populations(np.ones(states, bool), tones) | lines
+    """Every population, and its ways out."""
+    return with_exits(ion, populations(np.ones(len(ion.widths), bool), len(ion.detunings)))
 
 
 def _too_large(ion: DrivenIon) -> InputError:
@@ -210,7 +216,7 @@ def truncated(
         new = np.flatnonzero(_largest(effects[:, size:], min(error / 10, allowed / 3) if done else allowed / 3))
         most = max(size // 8 if done else size // 2, 100)
         new = new[np.argsort(-effects[:, size + new].max(axis=0), kind="stable")[:most]]
-        wider = kept | around.outer.only(np.isin(np.arange(len(around.outer)), new))
+        wider = with_exits(ion, kept | around.outer.only(np.isin(np.arange(len(around.outer)), new)))
         if done:
             break
         if len(wider) > MAX_UNKNOWNS or (size > MAX_UNKNOWNS / 4 and len(new) == most and error > 300 * allowed):
@@ -220,4 +226,4 @@ def truncated(
         raise _too_large(ion)
     if kept is start or not prune:
         return Truncation(kept, error, wider)
-    return Truncation(start | around.kept.only(_largest(effects[:, :size], allowed / 3)), error, wider)
+    return Truncation(with_exits(ion, start | around.kept.only(_largest(effects[:, :size], allowed / 3))), error, wider)

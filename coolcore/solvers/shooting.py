@@ -20,8 +20,9 @@ from coolcore.solvers.imex import LANES, Equation, Stepper
 
 _RESIDUAL = 1e-4
 """The error that GMRES may leave, as a share of the response."""
-_HALVING = 3e-3
-"""The change that halving the step may make. The finer result is then about fifteen times closer."""
+_HALVING = 2e-3
+"""The change that halving the step may make. The finer result is then five to fifteen times closer.
+Where steps are few they cost little, and the bound is tighter in proportion."""
 _RF_TAIL = 3e-2
 _MOST_HALVINGS = 5
 
@@ -95,10 +96,11 @@ class Shooting:
                 drift, offset = self._one_period(rest, tiny, steps)
                 later, work = later - (drift - rest), work - offset * s / tiny
             residual = self._preconditioned(later - x)
-            size = np.linalg.norm(residual, axis=1) if size is None else size
+            # Not the preconditioned residual, in which one slow unknown can dwarf all that matter.
+            size = np.minimum(np.linalg.norm(later - x, axis=(1, 2)), phases) if size is None else size
             change, work, scale = gmres.solve(apply, residual, work, size)
             x += change.reshape(x.shape)
-            if (settled := np.abs(work - earlier) <= _HALVING * scale).all():
+            if (settled := np.abs(work - earlier) <= _HALVING * min(steps / 128, 1) * scale).all():
                 break
             if np.isnan(scale).any():
                 x, gmres, size = rest.repeat(len(s), axis=0), Gmres(len(s), rest.size, _RESIDUAL), None
