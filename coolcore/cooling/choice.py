@@ -103,7 +103,7 @@ def micromotion_probes(setup: Setup) -> tuple[tuple[Beams, Beams], ...]:
 
 def rest_probes(setup: Setup) -> Probes:
     """Motion along each axis of the trap, and a mode given by hand."""
-    modes = []
+    modes: list[tuple[Floats, float]] = []
     if setup.crystal:
         modes += zip(wavevectors(setup).T, dict(setup.crystal.trap_mhz).values(), strict=True)
     if setup.mode.eta and setup.mode.frequency_mhz:

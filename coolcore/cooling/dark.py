@@ -17,13 +17,13 @@ DARK_POPULATION = 1e-9
 _FAR_LINEWIDTHS = 20
 
 
-def is_dark(generator: Generator, state: Floats, *, exact: bool) -> bool:
+def is_dark(generator: Generator, state: Floats, *, unique: bool = True) -> bool:
     """Whether no motion brings the ion back into the light. An EIT dark state is a coherence that motion turns.
 
-    A state that is not ``exact`` is blurred by the solver's way of picking one steady state among several.
+    Where the steady state is not unique, light too weak to pick one leaves a little coherence.
     """
     coherence = float(np.abs(generator.turned(state)).max())
-    return coherence < 1e-11 if exact else coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION
+    return coherence < 1e-11 or (not unique and coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION)
 
 
 def _named(levels: Levels, chosen: Flags) -> str:
@@ -52,6 +52,8 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
         cause = f"beam {' and '.join(off)} is off" + f", and {collects}" * bool(unlit.any() and lit.any())
     elif unlit.any():
         cause = collects
+    elif missed := _missed_states(generator, state):
+        cause = missed
     elif light.field and light.field.gauss < 1e-2:
         cause = "with no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
     else:
@@ -78,20 +80,24 @@ def fine_structure_warnings(light: Light) -> list[str]:
     return warnings
 
 
-def repumper_warnings(generator: Generator, state: Floats) -> list[str]:
+def _missed_states(generator: Generator, state: Floats) -> str:
     """Where most of the population waits in states that every tone misses, though one is near others of their level."""
     ion = generator.ion
     if ion.levels.states[0].f is None:
-        return []
+        return ""
     nearest = np.where(ion.couplings != 0, np.abs(ion.line_detunings), np.inf).min(axis=(0, 1))
     level = np.array([state.level for state in ion.levels.states])
     best = np.array([nearest[level == name].min() for name in level])
     missed = (nearest > _FAR_LINEWIDTHS * ion.linewidth) & (nearest > 5 * best) & np.isfinite(nearest)
     populations = generator.populations(state)
     if (share := populations[missed].sum()) < 0.6:
-        return []
+        return ""
     missed &= populations > 1e-3 * share
-    return [
-        f"A repumper is missing: {min(share, 1):.0%} of the population collects in {_named(ion.levels, missed)}, "
-        f"and the nearest tone is {nearest[missed].min() / math.tau:.0f} MHz from a line out of it."
-    ]
+    return (
+        f"{min(share, 1):.0%} of the population collects in {_named(ion.levels, missed)}, and the nearest tone is "
+        f"{nearest[missed].min() / math.tau:.0f} MHz from a line out of there"
+    )
+
+
+def repumper_warnings(generator: Generator, state: Floats) -> list[str]:
+    return [f"A repumper is missing: {missed}."] if (missed := _missed_states(generator, state)) else []

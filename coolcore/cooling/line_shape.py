@@ -46,7 +46,10 @@ class _Scan:
 
     @property
     def is_dense(self) -> bool:
-        return self.generator.size <= MAX_DENSE and not self.excess.any()
+        if self.generator.size > MAX_DENSE or self.excess.any():
+            return False
+        # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
+        return self.base_point[1].unique or self.generator.ion.levels.states[0].f is None
 
     @functools.cached_property
     def base_point(self) -> tuple[float, Stationary]:
@@ -213,9 +216,7 @@ def excited_population(
         found = Truncation(unknowns, 0.0, unknowns)
     rf, excess = (motion.rf, motion.excess) if motion else (0.0, np.zeros((1, ion.beam_count)))
     scan = _Scan(Generator(ion, found.unknowns), beam, _shifts(setup, beam, detunings_mhz), rf, excess)
-    if scan.generator.size <= MAX_DENSE and is_dark(
-        scan.generator, (base := scan.base_point[1]).state, exact=base.unique
-    ):
+    if scan.is_dense and is_dark(scan.generator, (base := scan.base_point[1]).state, unique=base.unique):
         return np.zeros(len(detunings_mhz)), (dark_warning(light, scan.generator, base.state, unique=base.unique),)
     is_warm = bool(temperature_mk and motion and motion.coupled.any())
     if is_warm and held is not None:
@@ -223,7 +224,7 @@ def excited_population(
     scan, population, warnings = _checked_at_rest(setup, scan, found)
     if held is None and (ion.levels.states[0].f is not None or population.max() < DARK_POPULATION):
         rest = at_rest(setup)
-        warnings += rest.warnings if not rest.dark or population.max() < DARK_POPULATION else ()
+        warnings += rest.warnings if not rest.dark or population.max() < 1e5 * DARK_POPULATION else ()
     if is_warm and population.max() >= DARK_POPULATION:
         cold = population
         if scan.generator.size > _WARM_SIZE:

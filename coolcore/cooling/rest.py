@@ -14,7 +14,7 @@ from coolcore.model.generator import MAX_DENSE, Generator
 from coolcore.model.light import DrivenIon
 from coolcore.model.motion import Motion
 from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
-from coolcore.model.unknowns import Unknowns
+from coolcore.model.unknowns import LEAK, Unknowns
 from coolcore.setups.schema import Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
 
@@ -23,6 +23,8 @@ PER_MS = 1e3
 _RITZ_VALUES = 12
 _VISIBLE = 0.02
 _TRIED_MODES = 6
+_STALLED = 3e-8
+"""An ion that relaxes more slowly than this times Γ, a few times a second, counts as dark."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,18 @@ def settled(light: Light, probes: Probes | None, unknowns: Unknowns) -> AtRest:
         dense, unique = Dense(steady, resolvent(steady.deflated)), steady.unique
     if dense and frame and not light.atom.scheme.nuclear_spin:
         state, relaxation = dense.steady.state, -float(dense.resolvent.values.real.max())
-        dark = is_dark(generator, state, exact=unique)
+        dark = is_dark(generator, state, unique=unique)
     else:
-        lu = sparse_lu(generator.deflated)
+        # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
+        dense, lu = dense if unique else None, sparse_lu(generator.deflated)
         state = lu.solve(generator.source)
-        dark = is_dark(generator, state, exact=False)
+        # A dark ion has only those coherences that the solver's own slight return to the ground level feeds.
+        fed = lu.solve(LEAK * generator.ion.linewidth * (state - generator.ground_state))
+        dark = (
+            is_dark(generator, state) or np.abs(generator.turned(fed)).max() > np.abs(generator.turned(state)).max() / 2
+        )
         relaxation = 0.0 if dark else _slowest_visible_decay(generator, lu, state)
+        dark = relaxation < _STALLED * generator.ion.linewidth
     warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
     return AtRest(
         light,

@@ -47,7 +47,7 @@ class Gmres:
             left, total = residual - found[:, :length], reading + found[:, -1]
             norm, gain = np.linalg.norm(left, axis=1), np.linalg.norm(space[:, :, -1], axis=1)
             scale = np.maximum(np.abs(total), 1e-3 * gain * size)
-            done = (norm * gain <= self._tolerance * scale) & (norm <= 1e-3 * size) & (self._used >= _LEAST_ITERATIONS)
+            done = (norm * gain <= self._tolerance * scale) & (norm <= 1e-4 * size) & (self._used >= _LEAST_ITERATIONS)
             if done.all() or self._used >= _MOST_ITERATIONS or not np.isfinite(norm).all():
                 return found[:, length:-1], total, np.where(done, scale, np.nan)
             checkpoint()

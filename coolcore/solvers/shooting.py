@@ -20,9 +20,8 @@ from coolcore.solvers.imex import LANES, Equation, Stepper
 
 _RESIDUAL = 1e-4
 """The error that GMRES may leave, as a share of the response."""
-_HALVING = 2e-3
-"""The change that halving the step may make. The finer result is then five to fifteen times closer.
-Where steps are few they cost little, and the bound is tighter in proportion."""
+_STEP_ERROR = 1e-3
+"""The error that the steps may leave, as a share of the response."""
 _RF_TAIL = 3e-2
 _MOST_HALVINGS = 5
 
@@ -35,6 +34,7 @@ class Shooting:
         self._period, self._steppers = math.tau / drive.omega, dict[int, Stepper]()
         # 1 / (1 − e^{LT}) ≈ 1 − 1/LT undoes slow optical pumping, which would otherwise take most iterations.
         size = len(equation.partner)
+        self._populations = equation.partner == np.arange(size)
         self._slow = sparse_lu(1e-7 * sparse.eye_array(size) - self._period * equation.liouvillian)
         self._eta = np.vstack([drive.eta, drive.excess])
         self._omega = np.append(drive.omega + drive.orders * drive.rf, drive.rf)
@@ -71,21 +71,24 @@ class Shooting:
         return later, work.reshape(count, phases).mean(axis=1)
 
     def _preconditioned(self, residual: Floats) -> Floats:
-        slow = self._slow.solve(residual.mean(axis=1).T).T
+        # The trace is conserved. What rounding leaves of it must not be amplified.
+        mean = residual.mean(axis=1)
+        mean[:, 0] -= mean[:, self._populations].sum(axis=1)
+        slow = self._slow.solve(mean.T).T
         return (residual + slow[:, None]).reshape(len(residual), -1)
 
     def _solve(self, s: Floats, phases: int) -> tuple[Floats, Floats]:
         """The work per unit time, and the share of the state in the last rf harmonic."""
         rest = self._at_rest(np.linspace(0, math.tau, phases, endpoint=False))[None]
         x, steps = rest.repeat(len(s), axis=0), self._step_count(float(s.max()))
-        gmres, earlier, size = Gmres(len(s), rest.size, _RESIDUAL), np.full(len(s), np.inf), None
+        gmres, earlier, size = Gmres(len(s), rest.size, _RESIDUAL), np.full(len(s), np.nan), None
 
-        populations = self._equation.partner == np.arange(x.shape[2])
+        change = earlier
 
         def apply(y: Floats) -> tuple[Floats, Floats]:
             later, work = self._one_period(y.reshape(x.shape), s, steps)
             # A period keeps the trace, so without the last term nothing would hold it.
-            trace = y.reshape(x.shape)[:, :, populations].sum(axis=2).mean(axis=1)
+            trace = y.reshape(x.shape)[:, :, self._populations].sum(axis=2).mean(axis=1)
             return self._preconditioned(y.reshape(x.shape) - later) + np.outer(trace, rest), work
 
         for _ in range(_MOST_HALVINGS):
@@ -98,9 +101,12 @@ class Shooting:
             residual = self._preconditioned(later - x)
             # Not the preconditioned residual, in which one slow unknown can dwarf all that matter.
             size = np.minimum(np.linalg.norm(later - x, axis=(1, 2)), phases) if size is None else size
-            change, work, scale = gmres.solve(apply, residual, work, size)
-            x += change.reshape(x.shape)
-            if (settled := np.abs(work - earlier) <= _HALVING * min(steps / 128, 1) * scale).all():
+            update, work, scale = gmres.solve(apply, residual, work, size)
+            x += update.reshape(x.shape)
+            # A halving cuts the error 16 times, but far off resonance only twice. It takes a third step to tell.
+            change, last_change = np.abs(work - earlier), change
+            falls = np.clip(np.nan_to_num(last_change / (change + 1e-100)), 2, 8)
+            if (settled := change <= _STEP_ERROR * (falls - 1) * scale).all():
                 break
             if np.isnan(scale).any():
                 x, gmres, size = rest.repeat(len(s), axis=0), Gmres(len(s), rest.size, _RESIDUAL), None

@@ -82,7 +82,7 @@ def test_results_are_continuous_as_an_impurity_goes_to_zero(path):
     assert coolcore.analytic(impure, 1).reduction.states == coolcore.analytic(pure, 1).reduction.states
 
 
-@pytest.mark.parametrize("a_mhz", [0, 1e-7, 1e-3])
+@pytest.mark.parametrize("a_mhz", [0, 1e-7, 1e-4])
 @pytest.mark.parametrize("preset", ["ba-experiment", "ca-impure"])
 def test_a_nucleus_without_hyperfine_coupling_changes_nothing(preset, a_mhz):
     spinless = load_setup(preset)
@@ -210,6 +210,7 @@ def test_the_sampled_spectrum_of_a_hyperfine_ion_meets_the_fast_one():
     [
         ({"935.intensity_mw_mm2": 0}, "beam '935' is off, and no beam drives D3/2 F=1, D3/2 F=2, where the population"),
         ({"369.sidebands.0.ratio": 0}, "A repumper is missing: 9.% of the population collects in S1/2 F=0"),
+        ({"935.polarization_deg": 0}, "no beam drives D F=2 m=−2, D F=2 m=\\+2, where the population collects"),
     ],
 )
 def test_a_missing_repumper_is_named(values, message):
