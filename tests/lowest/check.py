@@ -61,7 +61,9 @@ for command in {commands} + [["fit", "--help"]]:
     assert swept == resumed and "steady_state_n" in json.loads(swept)
 
 
-def test_the_page(lowest):
+def test_the_page(lowest, monkeypatch):
+    # In a new environment the server has every module to compile first.
+    monkeypatch.setattr("tests.support.serving.PATIENCE_MS", 300_000)
     python, environment = lowest
     with serving(python, "-m", "coolcore_dashboard", "--no-browser", environment=environment) as server:
         with chromium() as browser:
