@@ -23,6 +23,7 @@ def new_visitor(server, browser):
         viewport={"width": 1440, "height": 900}, permissions=["clipboard-read", "clipboard-write"]
     )
     visitors = []
+    server.empty_workspace()
 
     def new():
         visitors.append(Visitor(context, server.url))

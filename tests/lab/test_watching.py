@@ -50,7 +50,7 @@ def lab(tmp_path, ba):
 def test_each_new_scan_is_fitted_once_from_the_one_before_and_nothing_is_written(lab):
     lab.write("2026-03-14/09/b.csv", modified=time.time() - 9)
     lab.write("2026-03-15/00/a.csv")
-    for draft in (".hidden/c.csv", "d.csv.part", "~$e.xlsx"):
+    for draft in (".hidden/c.csv", "d.csv.part", "~$e.xlsx", "2026-03-15/00/a.ini"):
         lab.write(draft)
     before = {path: path.stat().st_mtime_ns for path in lab.root.rglob("*")}
     lab.wait(30)

@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 from playwright.sync_api import expect, sync_playwright
 
+from coolcore_dashboard.workspace.store import Store, location
 from tests.support.browser import installed_browser
 
 LAUNCHER = (sys.executable, "-m", "coolcore_dashboard", "--no-browser")
@@ -26,6 +27,12 @@ class Server:
     url: str
     process: psutil.Popen
     log_file: Path
+
+    def empty_workspace(self):
+        """So that one test's scans and results do not come back in the next."""
+        store = Store(location(self.log_file.parent))
+        for item in store.items():
+            store.delete(item.id)
 
     @property
     def port(self):
@@ -61,6 +68,9 @@ def serving(*command, path="", environment=None, cwd=None, port=0):
                 assert process.poll() is None and time.monotonic() < deadline, server.log
                 time.sleep(0.1)
             yield server
+        except Exception:
+            print(server.log)  # it is about to be deleted
+            raise
         finally:
             with contextlib.suppress(psutil.Error):
                 for each in [*process.children(recursive=True), process]:

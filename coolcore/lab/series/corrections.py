@@ -24,19 +24,24 @@ def is_strength(path: str) -> bool:
     return path.rpartition(".")[2] in _POWER_EXPONENT
 
 
+def correction_name(path: str, scanned_beam: str) -> str:
+    """The setting that corrects a fitted value: ``BEAM.power_percent``, or a parameter path."""
+    if path == OFFSET:
+        return f"{scanned_beam}.detuning_mhz"
+    return f"{path.rpartition('.')[0]}.power_percent" if is_strength(path) else path
+
+
 def corrections(fitted: Fit, intended: Setup) -> dict[str, Correction]:
-    """By ``BEAM.power_percent`` or by parameter path. A value that the fit left undetermined gets none."""
+    """By ``correction_name``. A value that the fit left undetermined gets none."""
     found = {}
     for path, value in fitted.values.items():
-        beam, _, key = path.rpartition(".")
+        key, name = path.rpartition(".")[2], correction_name(path, fitted.beam)
         if (error := fitted.errors[path]) is None or key in _NOT_SETTINGS:
             continue
-        if path == OFFSET:
-            found[f"{fitted.beam}.detuning_mhz"] = Correction(-value, error)
-        elif not is_strength(path):
-            found[path] = Correction(get_number(intended, path) - value, error)
+        if not is_strength(path):
+            found[name] = Correction((0.0 if path == OFFSET else get_number(intended, path)) - value, error)
         elif value > error:
             exponent = _POWER_EXPONENT[key]
             factor = (get_number(intended, path) / value) ** exponent
-            found[f"{beam}.power_percent"] = Correction(100 * (factor - 1), 100 * factor * exponent * error / value)
+            found[name] = Correction(100 * (factor - 1), 100 * factor * exponent * error / value)
     return found

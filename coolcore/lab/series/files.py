@@ -8,7 +8,7 @@ from typing import Any
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.lab.scans import read_scan
-from coolcore.lab.series.folder import Folder, shown_name
+from coolcore.lab.series.folder import Folder, shown_name, without_companions
 from coolcore.lab.series.refitting import FitChoices, refit
 from coolcore.lab.series.table import Entry, FitSeries, last_fit, series_of
 from coolcore.setups.schema import Setup
@@ -34,6 +34,7 @@ def _listed(sources: Iterable[Name]) -> list[tuple[float, str, Path]]:
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read '{path}': {getattr(error, 'strerror', None) or error}.") from None
         found |= {os.path.abspath(file[2]): file for file in files}  # noqa: PTH100 (resolve would ask a network drive)
+    found = {name: found[name] for name in without_companions(found)}
     if len(found) > MAX_FILES:
         raise InputError(f"There are {len(found)} files, past the limit of {MAX_FILES}. Give fewer at a time.")
     if len({name for _, name, _ in found.values()}) < len(found):  # two folders hold the same name

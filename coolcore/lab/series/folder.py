@@ -6,6 +6,7 @@ The folder is polled, because a network drive sends no notice of what another co
 import contextlib
 import heapq
 import os
+from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -33,6 +34,11 @@ def shown_name(name: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name)
 
 
+def without_companions(names: Collection[str]) -> list[str]:
+    """A Data Vault's .ini is read with its .csv, and is no scan of its own."""
+    return [name for name in names if not (name.endswith(".ini") and f"{name[:-4]}.csv" in names)]
+
+
 class Folder:
     """``files`` are by their path inside the folder, with forward slashes. Hidden and temporary ones are left out."""
 
@@ -57,7 +63,7 @@ class Folder:
                     elif item.is_file():
                         # On Windows a listing gives the size that an open file had when it was created.
                         files[name] = stamp_of(Path(item.path).stat() if inner in self._busy else item.stat())
-        return files, folders
+        return {name: files[name] for name in without_companions(files)}, folders
 
     def look(self, *, everywhere: bool = True) -> None:
         """List the folder. Years of dated subfolders take long, so a quick look leaves out the quiet ones."""

@@ -9,6 +9,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, part_of, silent
+from coolcore.cooling.evolution import recooling_times
 from coolcore.cooling.rate import cooling_rate
 from coolcore.cooling.single_mode import MAX_N
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, applied, default_paths, parameters
@@ -41,6 +42,14 @@ class FitChoices:
     temperature_mk: float | None = None
     n0: float = 100.0
 
+    def for_setup(self, setup: Setup) -> "FitChoices":
+        """These choices with another setup, less the beam and the paths if it does not have them."""
+        try:
+            (choices := replace(self, setup=setup)).check()
+        except InputError:
+            return replace(self, setup=setup, beam=None, vary=None, temperature_mk=None)
+        return choices
+
     def check(self) -> None:
         """Refuse choices that no file could be fitted with."""
         index = self.setup.beam_index(self.beam)
@@ -54,6 +63,7 @@ class FittedScan:
 
     setup: Setup
     """With the fitted values in it."""
+    beam: str
     values: dict[str, float]
     errors: dict[str, float | None]
     reduced_chi2: float
@@ -65,6 +75,8 @@ class FittedScan:
     capture_range_band: Band
     recool_time_ms: float | None
     recool_time_band_ms: Band
+    intended_cooling: dict[str, float | None]
+    """The four figures above, for the intended setup."""
     points: int
     detuning_mhz: Floats
     """With ``counts`` and ``model_counts``, a thousand of the points at most."""
@@ -131,6 +143,12 @@ def _check_resemblance(fitted: Fit, intended: Setup, start: dict[str, float]) ->
                 )
 
 
+def _cooling(choices: FitChoices) -> dict[str, float | None]:
+    rate = cooling_rate(choices.setup, 0)
+    figures = {name: getattr(rate, name) for name in ("lamb_dicke_rate_per_ms", "steady_state_n", "capture_range")}
+    return figures | {"recool_time_ms": recooling_times(choices.setup, [choices.n0]).recool_time_ms[0]}
+
+
 def refit(scan: Scan, choices: FitChoices, last: FittedScan | None = None, progress: Progress = silent) -> FittedScan:
     """Fit, predict and find the corrections. An InputError says why the scan does not belong to the series."""
     start = _starting_values(choices, last)
@@ -140,6 +158,7 @@ def refit(scan: Scan, choices: FitChoices, last: FittedScan | None = None, progr
     kept = np.unique(np.linspace(0, len(fitted.counts) - 1, _KEPT_POINTS).round().astype(int))
     return FittedScan(
         setup=fitted.setup,
+        beam=fitted.beam,
         values=fitted.values,
         errors=fitted.errors,
         reduced_chi2=fitted.reduced_chi2,
@@ -151,6 +170,7 @@ def refit(scan: Scan, choices: FitChoices, last: FittedScan | None = None, progr
         capture_range_band=predicted.capture_range_band,
         recool_time_ms=predicted.recool_time_ms,
         recool_time_band_ms=predicted.recool_time_band_ms,
+        intended_cooling=_cooling(choices),
         points=len(scan.counts),
         detuning_mhz=fitted.detuning_mhz[kept],
         counts=fitted.counts[kept],

@@ -108,6 +108,15 @@ class Watch:
         left = self._older or {}
         return sorted((name for name in left if name in self.folder.files and self.wanted(name)), key=left.__getitem__)
 
+    @property
+    def older_count(self) -> int:
+        return sum(map(self.wanted, self._older or ()))
+
+    def forget(self) -> None:
+        """Drop every entry. Their files count as older ones from now on."""
+        self._older = (self._older or {}) | {name: seen.stamp for name, seen in self.seen.items()}
+        self.seen = {}
+
     def read_again(self, names: Iterable[str]) -> None:
         """Read these with the present choices, whether or not they have changed."""
         for name in names:
@@ -149,6 +158,7 @@ class Watch:
             pending = self._pending[name]
             is_recent = time.time() - pending.stamp.modified < _DAY_SECONDS
             patient = is_recent and now - pending.since < PATIENCE_SECONDS and name not in self._again
+            pending.read_at = now + PATIENCE_SECONDS  # so that a fault over this file does not hold up the others
             outcome = self._read(name, pending.stamp, patient)
             if isinstance(outcome, str):
                 pending.reason, pending.read_at = outcome, self._clock() + _RETRY_SECONDS

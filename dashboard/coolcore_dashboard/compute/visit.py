@@ -16,6 +16,8 @@ class Visit:
         self.state, self.limits, self._document = state, limits, document
         self.job: Any = None
         """The visitor's one long calculation, queued or running."""
+        self.keeper: Any = None
+        """The page's link to the workspace, on a server that keeps one."""
         self.refresh: Callable[[], None] = lambda: None
         """Ask for the live plots to be worked out again."""
 

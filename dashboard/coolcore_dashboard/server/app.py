@@ -2,7 +2,7 @@
 
 import gc
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import panel as pn
@@ -20,10 +20,12 @@ from coolcore_dashboard.server.guard import guard
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import Provenance
-from coolcore_dashboard.state.session import TABS, State
+from coolcore_dashboard.state.session import TABS, WORKSPACE_TABS, State
 from coolcore_dashboard.views.headline import tiles
+from coolcore_dashboard.views.keeper import Keeper
 from coolcore_dashboard.views.page import Dashboard
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS
+from coolcore_dashboard.workspace.saving import Workspace
 
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
@@ -31,9 +33,10 @@ _RESTOCK_SECONDS = 4
 """Once one visitor's page has loaded, the next one's plots are made ready."""
 
 
-def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> State:
+def state_from_query(query: Mapping[str, str], setup: Setup | None = None, tabs: Sequence[str] = TABS) -> State:
     inputs, problems = links.from_query(query, setup)
     state = State(inputs=inputs)
+    state.param.tab.objects = list(tabs)
     try:
         if lesson := lesson_from_query(query):
             state.provenance = Provenance(f"the lesson '{lesson.title}'", lesson.start().setup)
@@ -47,18 +50,22 @@ def state_from_query(query: Mapping[str, str], setup: Setup | None = None) -> St
         state.pinned, state.last_good = (links.inputs_within(query, key) for key in ("pin", "good"))
     except InputError as error:
         problems.append(str(error))
-    if (tab := query.get("tab", state.tab)) in TABS:
+    if (tab := query.get("tab", state.tab)) in tabs:
         state.tab = tab
     else:
-        problems.append(f"There is no such tab. {suggest(tab, TABS)}")
+        problems.append(f"There is no such tab. {suggest(tab, tabs)}")
     state.message = f"Part of the link was left out. {' '.join(problems[:3])}" if problems else ""
     return state
 
 
-def build_page(setup: Setup | None = None, limits: Limits = ALONE) -> Any:
+def build_page(setup: Setup | None = None, limits: Limits = ALONE, workspace: Workspace | None = None) -> Any:
     """The page for the visitor whom the server is greeting. ``setup`` is what it opens on if the link names none."""
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
-    visit = Visit(state_from_query(query, setup), limits, pn.state.curdoc)
+    if workspace and workspace.follower and query.keys() <= {"theme"}:
+        query["tab"], setup = "Watch", workspace.follower.series.choices.setup
+    tabs = (*TABS, *WORKSPACE_TABS) if workspace else TABS
+    visit = Visit(state_from_query(query, setup, tabs), limits, pn.state.curdoc)
+    visit.keeper = workspace and Keeper(visit, workspace)
     guard(pn.state.curdoc)
     pn.state.on_session_destroyed(visit.close)
     restock = threading.Timer(_RESTOCK_SECONDS, stock, [MAIN_CHARTS])

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 import webbrowser
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,6 +15,7 @@ from coolcore_dashboard.compute.limits import ALONE, CLASSROOM
 if TYPE_CHECKING:
     from coolcore.setups.schema import Setup
     from coolcore_dashboard.compute.limits import Limits
+    from coolcore_dashboard.workspace.saving import Workspace
 
 LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
 _ICON = "static/extensions/panel/images/favicon.ico"
@@ -22,7 +24,7 @@ _MESSAGE_BYTES = 5_000_000
 """Uploads come in pieces that are smaller than this."""
 
 
-def _greet(setup: "Setup", limits: "Limits") -> Any:
+def _greet(setup: "Setup", limits: "Limits", workspace: "Workspace | None") -> Any:
     import panel as pn
 
     from coolcore_dashboard.server.app import build_page
@@ -31,7 +33,7 @@ def _greet(setup: "Setup", limits: "Limits") -> Any:
         return pn.pane.Str(
             f"This server already has {limits.visitors} pages open. Close one, wait a moment and reload."
         )
-    return build_page(setup, limits)
+    return build_page(setup, limits, workspace)
 
 
 def serve(
@@ -51,15 +53,27 @@ def serve(
         typer.Option(metavar="NAME[:PORT]", help="Another name by which visitors reach this computer, or its proxy."),
     ] = None,
     prefix: Annotated[str, typer.Option(metavar="PATH", help="Serve under this path, such as /cooling.")] = "",
+    watch: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Fit each new scan under this folder, and show the drift.")
+    ] = None,
+    workspace: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Keep the work in this folder or file. [default: your data folder]"),
+    ] = None,
+    no_workspace: Annotated[bool, typer.Option("--no-workspace", help="Store nothing.")] = False,
 ) -> None:
     """Serve the coolcore dashboard."""
     from coolcore.setups.files import load_setup
     from coolcore_dashboard.server.access import Access, Alive, restrict, url_prefix
+    from coolcore_dashboard.server.exports import ROUTE, Export
+    from coolcore_dashboard.server.work import open_workspace
     from coolcore_dashboard.state.inputs import check_solvable
 
     loaded = check_solvable(load_setup(setup))
     prefix = url_prefix(prefix)
     access = Access.checked(address or (EVERYWHERE if classroom else LOOPBACK), port, host or ())
+    shared = classroom or not access.is_private
+    kept = open_workspace(loaded, shared=shared, keep=not no_workspace, place=workspace, watch=watch)
 
     import panel as pn
     from tornado.web import RedirectHandler
@@ -67,12 +81,13 @@ def serve(
     from coolcore_dashboard.server.app import warm_up
 
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)  # its warning of the "*" below would be untrue
+    routes: list[Any] = [("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})]
     server = pn.serve(
-        {"/": lambda: _greet(loaded, CLASSROOM if classroom else ALONE)},
+        {"/": lambda: _greet(loaded, CLASSROOM if classroom else ALONE, kept)},
         address=access.address,
         port=access.port,
         prefix=prefix,
-        extra_patterns=[("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})],
+        extra_patterns=[*routes, (ROUTE, Export, {"workspace": kept})] if kept else routes,
         websocket_origin="*",  # restrict() checks it. Bokeh's own check knows neither IPv6 nor "the same as Host".
         title="coolcore",
         location=False,
@@ -86,6 +101,11 @@ def serve(
     restrict(server._tornado, access)
     warm_up(loaded)
     server.start()
+    if kept:
+        print(f"Your work is kept in {kept.store.path}")
+    if kept and kept.follower:
+        kept.follower.start()
+        print(f"Watching {kept.follower.series.folder}")
     urls = access.urls(prefix)
     print(f"coolcore is at {', '.join(urls)} (Ctrl+C stops it)", flush=True)
     if browser:

@@ -17,6 +17,8 @@ from coolcore_dashboard.state.labels import label_of, with_labels
 from coolcore_dashboard.state.provenance import Provenance, Source, differences, shown_title
 
 TABS = ("Cooling", "Setup", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
+WORKSPACE_TABS = ("Watch", "Workspace")
+"""These follow on a server that keeps a workspace."""
 
 
 class State(param.Parameterized):

@@ -109,6 +109,8 @@ class Dashboard:
             self._tabs[name] = tab_class(name)(self.visit)
             self._holders[name] = stack(self._tabs[name].view)
             self._body.append(self._holders[name])
+            if self.visit.keeper:
+                self.visit.keeper.attend(name, self._tabs[name])
         for other, holder in self._holders.items():
             holder.visible = other == name
         if name != "Learn":

@@ -44,7 +44,7 @@ _CAUSES = {
     sqlite3.SQLITE_NOTADB: "it is damaged, or is not a workspace",
     sqlite3.SQLITE_CORRUPT: "it is damaged",
 }
-_GONE = "That is no longer in the workspace."
+GONE = "That is no longer in the workspace."
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class Item:
 
 def location(given: Path | None = None) -> Path:
     """The file for a folder or a file that the user names. By default it is in the user's data folder."""
-    path = (given or platformdirs.user_data_path("coolcore", appauthor=False)).expanduser().absolute()
+    usual = os.environ.get("COOLCORE_WORKSPACE") or platformdirs.user_data_path("coolcore", appauthor=False)
+    path = Path(given or usual).expanduser().absolute()
     is_file = os.path.isfile(path) or path.suffix.lower() in (".sqlite", ".sqlite3", ".db")  # noqa: PTH113 (never raises)
     return path if is_file and not os.path.isdir(path) else path / FILE_NAME  # noqa: PTH112
 
@@ -132,7 +133,7 @@ class Store:
         with self._transaction(writes=False) as database:
             found = database.execute(query, (item,)).fetchall()
         if not found:
-            raise InputError(_GONE)
+            raise InputError(GONE)
         return found[0][0]
 
     def save(

@@ -35,6 +35,8 @@ class Tab(param.Parameterized):
         self.visit, self.state = visit, visit.state
         self.view: Any = None
         self.runners: list[Runner] = []
+        self.importers: list[Any] = []
+        """Its file drops, whose files a workspace keeps. The runners work on the first one's."""
         self.state.labels |= {name: self.param[name].label for name in self.param if name.count("_") > 1}
         self.param.watch(lambda *_: visit.refresh(), [name for name in self.param if name != "name"])
 
@@ -43,6 +45,13 @@ class Tab(param.Parameterized):
 
     def choice(self, name: str, **params: Any) -> Choice:
         return Choice.from_param(self.param[name], **params)
+
+    def other_controls(self) -> dict[str, Any]:
+        """The widgets that no parameter stands behind, by name. A saved result keeps their values too."""
+        return {}
+
+    def fit_choices(self) -> Any:
+        """How this tab would fit a scan now, for a watched folder to do the same; or None."""
 
     def settings(self) -> Any:
         """What ``solve`` needs besides the readout, taken on the server's loop."""

@@ -23,6 +23,7 @@ from coolcore.lab.scans import (
     recool_data_from_table,
     scan_from_table,
 )
+from coolcore.lab.series.refitting import FitChoices
 from coolcore.plots import fits as plots
 from coolcore.plots.chart import Frame
 from coolcore.setups.paths import get_number
@@ -146,6 +147,7 @@ class FitTab(Tab):
         decay = Importer(
             visit, "Drop measured n̄ against time", "cooling", _TIMES, cooling_data_from_table, self._take_decay
         )
+        self.importers = [self._importer, times, decay]
         self.view = stack(
             grid(
                 stack(self._importer, example, self._beam, self.dial("temperature_mk", "mK"), self._vary, self._runner),
@@ -209,6 +211,20 @@ class FitTab(Tab):
             "temperature_mk": self.temperature_mk,
         }
         return functools.partial(_fit_and_predict, inputs.setup, self._scan, inputs.n0, **options)
+
+    def other_controls(self) -> dict[str, Any]:
+        self._follow()
+        return {"vary": self._vary}
+
+    def fit_choices(self) -> FitChoices | None:
+        if self._scan is None or self._scan.name == _EXAMPLE:
+            return None
+        inputs, reading = (
+            self.state.inputs,
+            self._importer.reading | {"scale": self.scale, "offset_mhz": self.offset_mhz},
+        )
+        beam = inputs.setup.beams[inputs.beam].name
+        return FitChoices(inputs.setup, reading, beam, tuple(self._vary.value), self.temperature_mk, inputs.n0)
 
     def _key(self) -> Any:
         """A fit is not outdated by its own values reaching the sliders."""

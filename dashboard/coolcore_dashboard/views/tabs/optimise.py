@@ -257,6 +257,12 @@ class OptimiseTab(Tab):
         self._temperature.visible = self._modes.visible or FIGURES[self.figure].sampled
         self._mark()
 
+    def other_controls(self) -> dict[str, Any]:
+        self._follow()
+        return {f"bounds {path}": span for path, span in self._bounds.spans.items()} | dict(
+            zip("xy", self._axes, strict=True)
+        )
+
     def draw(self, content: None, readout: Readout) -> None:
         self._follow()
 

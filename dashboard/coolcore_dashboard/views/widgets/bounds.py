@@ -28,6 +28,10 @@ class Bounds(pn.viewable.Viewer):
     def labels(self) -> dict[str, str]:
         return {path: span.label for path, span in self._spans.items()}
 
+    @property
+    def spans(self) -> dict[str, Span]:
+        return self._spans
+
     def suit(self, setup: Setup) -> bool:
         """Start afresh if this is another kind of setup, and say if it was."""
         knobs = [

@@ -46,13 +46,15 @@ class Importer(pn.viewable.Viewer):
         more: tuple[Any, ...] = (),
     ) -> None:
         super().__init__()
-        self._visit, self._kind, self._convert, self._on_data = visit, kind, convert, on_data
+        self._visit, self.kind, self._convert, self._on_data = visit, kind, convert, on_data
         self._reading, self._quiet = False, False
-        self._files: dict[str, bytes] = {}
+        self.files: dict[str, bytes] = {}
         self._table: Table | None = None
         self._found = Selection(None, [])
         self._axes: list[Axis] = []
         self.choices: dict[str, Any] = {}
+        self.recorder: Callable[[], object] = lambda: None
+        """Called whenever the files or the choices change, so that a workspace can keep them."""
         self.preview = Markup(name=f"{kind} preview", on_pick=self._pick_column, visible=False)
         self._pickers = {
             "block": Choice(label="block", description="The table, sheet or scan, in a file that has several."),
@@ -78,7 +80,7 @@ class Importer(pn.viewable.Viewer):
             label="decimal mark",
             description="For a file in which 1,234 could mean either.",
         )
-        self._decimal.on_change(lambda _: self._read_files(self._files, self.choices))
+        self._decimal.on_change(lambda _: None if self._quiet else self._read_files(self.files, self.choices))
         drop = Upload(
             self.read,
             self._refuse,
@@ -114,13 +116,33 @@ class Importer(pn.viewable.Viewer):
 
         def take(table: Table | InputError) -> None:
             self._reading = False
-            if isinstance(table, InputError):
-                self._refuse(f"'{name}' was not read. {table}")
-                return
-            self._files, self._table, self.choices, self._axes = files, table, choices, []
-            self.convert()
+            self._take(files, table, choices)
 
         off_loop(self._visit, _FILES, lambda: read_table(files, name=name, decimal=decimal), take)
+
+    def _take(self, files: dict[str, bytes], table: Table | InputError, choices: dict[str, Any]) -> None:
+        if isinstance(table, InputError):
+            self._refuse(f"'{', '.join(files)}' was not read. {table}")
+            return
+        self.files, self._table, self.choices, self._axes = files, table, choices, []
+        self.convert()
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The choices, with the decimal mark."""
+        return self.choices | ({"decimal": self._decimal.value} if self._decimal.value else {})
+
+    def reopen(self, files: dict[str, bytes], reading: dict[str, Any], then: Callable[[Any], object]) -> None:
+        """Read saved files as they were read before. ``then`` gets the function that shows them."""
+        decimal = reading.get("decimal")
+
+        def take(table: Table | InputError) -> None:
+            self._quiet = True
+            self._decimal.value, self._quiet = decimal or "", False
+            self._take(files, table, {key: reading[key] for key in (*self._pickers, "where") if key in reading})
+
+        read = functools.partial(read_table, files, name=", ".join(files), decimal=decimal)
+        off_loop(self._visit, _FILES, read, lambda table: then(functools.partial(take, table)))
 
     def _choose(self, key: str, value: Any) -> None:
         if self._quiet:
@@ -146,8 +168,8 @@ class Importer(pn.viewable.Viewer):
         given = {key: self.choices.get(key) for key in ("block", *ROLES)}
         found, kept = Selection(None, list(table.columns)), None
         with contextlib.suppress(InputError):  # convert shows the message
-            found = select(table, self._kind, **given)
-            points = points_of(table, self._kind, where=self.choices.get("where"), **given)
+            found = select(table, self.kind, **given)
+            points = points_of(table, self.kind, where=self.choices.get("where"), **given)
             kept, self._axes = points.kept, points.axes
         self._found, self._quiet = found, True
         names = {c.name: c.name.removeprefix(f"{found.block}: ") for c in found.columns if not c.is_text}
@@ -169,6 +191,7 @@ class Importer(pn.viewable.Viewer):
     def convert(self) -> None:
         if self._table is None:
             return
+        self.recorder()
         self._show_choice(self._table)
         try:
             data = self._convert(self._table, **self.choices)

@@ -38,6 +38,11 @@ def tag(name: str, text: object, classes: str = "") -> Raw:
     return Raw(f'<{name} class="{classes}">{safe(text)}</{name}>' if classes else f"<{name}>{safe(text)}</{name}>")
 
 
+def wrapping(text: str) -> Raw:
+    """A table's cell that may break anywhere, as a long file name must."""
+    return tag("span", text, "wrapping")
+
+
 def tip(text: str) -> str:
     return f'<span class="tip" role="tooltip">{escape(text)}</span>'
 

@@ -51,6 +51,8 @@ class Runner(pn.viewable.Viewer):
         self.result: Any = None
         self.inputs: Inputs = visit.state.inputs
         """What the result was made from."""
+        self.recorder: Callable[[object], Callable[[Any], object]] = lambda key: lambda result: None
+        """Called at each start. It gives the function that keeps the finished result in a workspace."""
         self._button = Action(label, self._clicked, description, look="primary")
         for card in self._cards:
             card.wait_for(label)
@@ -102,15 +104,15 @@ class Runner(pn.viewable.Viewer):
 
     def _start(self, task: Any) -> None:
         key, inputs = self._key(), self._visit.state.inputs
-        self._started_for = key
+        self._started_for, keep = key, self.recorder(key)
 
         def report(kind: str, content: Any) -> None:
             fresh = content.partial if kind == "step" else content if kind == "done" else None
             if fresh is not None and (kind == "done" or time.monotonic() > self._next_drawing):
                 start = time.monotonic()
-                self.result, self.inputs, self._made_for = fresh, inputs, key
-                self._warnings = getattr(fresh, "warnings", ())
-                self._draw(fresh, inputs)
+                if kind == "done":
+                    keep(fresh)
+                self._show(fresh, inputs, key)
                 self._next_drawing = start + _REST_FACTOR * (time.monotonic() - start)
             self._report(kind, content)
 
@@ -118,6 +120,20 @@ class Runner(pn.viewable.Viewer):
         self._button.label = "Cancel"
         self._report("step", Step(0.0, "Starting"))
         JOBS.submit(self._job)
+
+    def _show(self, result: Any, inputs: Inputs, key: object) -> None:
+        self.result, self.inputs, self._made_for = result, inputs, key
+        self._warnings = getattr(result, "warnings", ())
+        self._draw(result, inputs)
+
+    @property
+    def is_busy_or_done(self) -> bool:
+        return self._job is not None or self.result is not None
+
+    def restore(self, result: Any, inputs: Inputs, key: object) -> None:
+        """Show a saved result as if it had just finished. One that is under way takes its place when it ends."""
+        self._show(result, inputs, key)
+        self.refresh()
 
     def _report(self, kind: str, content: Any) -> None:
         if kind == "step":
