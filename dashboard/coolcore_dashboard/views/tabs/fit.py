@@ -207,7 +207,7 @@ class FitTab(Tab):
         inputs = self.state.inputs
         options = {
             "beam": inputs.setup.beams[inputs.beam].name,
-            "vary": self._vary.value,
+            "vary": list(self._vary.value),  # a list from the browser is tied to its model, and does not pickle
             "temperature_mk": self.temperature_mk,
         }
         return functools.partial(_fit_and_predict, inputs.setup, self._scan, inputs.n0, **options)
