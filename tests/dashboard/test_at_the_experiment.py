@@ -5,7 +5,6 @@ import csv
 import json
 import os
 import re
-import subprocess
 import sys
 import time
 
@@ -14,6 +13,7 @@ from playwright.sync_api import expect
 
 import coolcore
 from coolcore import InputError
+from coolcore_dashboard.server.launcher import main
 from coolcore_dashboard.server.work import open_workspace
 from tests.support.drift import INTENSITY, UNRELATED, simulated
 from tests.support.serving import LAUNCHER, PATIENCE_MS, Visitor, serving
@@ -37,18 +37,24 @@ def drop_scans(visitor, folder):
     """Five scans, of which the fourth is caught half written, and another experiment's file."""
     (day := folder / "2026-03-14").mkdir()
     files = [simulated({INTENSITY: intensity}, seed=seed) for seed, intensity in enumerate(DRIFT)]
-    for index, content in enumerate(files):
-        (day / f"scan {index}.csv").write_bytes(content[: len(content) // 2] if index == 3 else content)
-        os.utime(day / f"scan {index}.csv", (time.time() - 600 * (5 - index),) * 2)
-    (day / "<i>rabi.csv" if os.name != "nt" else day / "rabi.csv").write_bytes(UNRELATED)
+    first = time.time() - 3000
+
+    def write(index, share=1.0):
+        (day / f"scan {index}.csv").write_bytes(files[index][: int(share * len(files[index]))])
+        os.utime(day / f"scan {index}.csv", (first + 600 * index,) * 2)
+
+    for index in range(3):
+        write(index)
+    (day / (other := "rabi.csv" if os.name == "nt" else "<i>rabi.csv")).write_bytes(UNRELATED)
     # The first fit may have to compile the solver, in a worker of low priority.
-    expect(visitor.page.get_by_text("4 scans fitted, 1 other file skipped")).to_be_visible(timeout=5 * PATIENCE_MS)
+    expect(visitor.page.get_by_text("3 scans fitted, 1 other file skipped")).to_be_visible(timeout=4 * PATIENCE_MS)
+    expect(visitor.page.get_by_role("row", name=other)).to_contain_text("Skipped. The header 'pulse time (us)'")
+    write(3, share=0.5)
     visitor.says(re.compile("Waiting: it has \\d+ points, where the scan before it had 81"))
-    expect(visitor.page.get_by_role("row", name="<i>" * (os.name != "nt") + "rabi.csv")).to_contain_text("Skipped.")
-    assert len(visitor.data("drift.points")["y"]) == 4
-    (day / "scan 3.csv").write_bytes(files[3])
-    os.utime(day / "scan 3.csv", (time.time() - 1100,) * 2)
-    visitor.says("5 scans fitted")
+    assert len(visitor.data("drift.points")["y"]) == 3
+    for index in (3, 4):
+        write(index)
+        visitor.says(f"{index + 1} scans fitted")
     return files
 
 
@@ -131,10 +137,12 @@ def test_a_drift_is_seen_and_everything_is_there_after_a_kill(browser, tmp_path)
 
 
 @pytest.mark.parametrize("sharing", [("--classroom", "--address", "127.0.0.1"), ("--host", "lab.test")])
-def test_a_server_that_others_can_reach_refuses_to_watch(tmp_path, sharing):
-    command = [sys.executable, "-m", "coolcore_dashboard", "--no-browser", "--port", "0", "--watch", tmp_path, *sharing]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 2 and "watches no folder" in done.stderr and "Traceback" not in done.stderr
+def test_a_server_that_others_can_reach_refuses_to_watch(tmp_path, monkeypatch, capsys, sharing):
+    monkeypatch.setattr("panel.serve", lambda *_, **__: pytest.fail("It was served."))
+    monkeypatch.setattr(sys, "argv", ["coolcore-dashboard", "--port", "0", "--watch", str(tmp_path), *sharing])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    assert stop.value.code == 2 and "watches no folder" in capsys.readouterr().err
 
 
 def test_options_that_cannot_be_honoured_are_refused_and_store_nothing(ba, tmp_path, monkeypatch, capsys):

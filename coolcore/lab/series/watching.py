@@ -44,7 +44,7 @@ class _Pending:
     stamp: Stamp
     since: float
     read_at: float
-    reason: str = "it is about to be read"
+    reason: str = "it is in line to be fitted"
 
 
 def _ends_inside_a_number(path: Path) -> bool:

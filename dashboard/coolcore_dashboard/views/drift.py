@@ -117,7 +117,7 @@ def advice(entry: Entry, intended: Setup, *, outdated: bool) -> str:
         )
     cooling = (
         f"{entry.file}, {entry.time:%d %b %H:%M:%S}: reduced χ² = {number(fit.reduced_chi2)}. "
-        f"Recooling from n₀ = {number(fit.n0)}: {duration(fit.recool_time_ms)}. "
+        f"Recooling from n₀ = {number(fit.n0)} to 1, without heating: {duration(fit.recool_time_ms)}. "
         f"Steady-state n: {number(fit.steady_state_n)}."
     )
     stale = "This was fitted with earlier choices, and its corrections lead to the setup intended then." * outdated
@@ -129,11 +129,11 @@ def file_table(entries: Sequence[Entry], waiting: dict[str, str], path: str, pic
     """Newest first, under the files that are still to come."""
     rows: list[tuple[object, ...]] = [
         ("", wrapping(shown_name(name)), "", "", "", wrapping(f"Waiting: {why}."))
-        for name, why in list(waiting.items())[:10]
+        for name, why in sorted(waiting.items(), reverse=True)[:10]
     ]
     heading = ""
     for entry in reversed(entries):
-        when = pick_button(pick_of(entry), f"{entry.time:%d %b %H:%M:%S}", entry is picked, "small")
+        when = pick_button(pick_of(entry), f"{entry.time:%d %b %H:%M:%S}", entry is picked, "small whole")
         if not (fit := entry.fit):
             rows.append((when, wrapping(entry.file), "", "", "", wrapping(f"Skipped. {entry.note}")))
             continue
