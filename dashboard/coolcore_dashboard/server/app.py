@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 import threadpoolctl
+from panel.io.resources import LOCAL_DIST
 
 from coolcore.base.errors import InputError, suggest
 from coolcore.plots.live import stock
@@ -67,6 +68,9 @@ def build_page(setup: Setup | None = None, limits: Limits = ALONE, workspace: Wo
     visit = Visit(state_from_query(query, setup, tabs), limits, pn.state.curdoc)
     visit.keeper = workspace and Keeper(visit, workspace)
     guard(pn.state.curdoc)
+    # A page that takes long to load finds its session gone, and gets a new one over its socket. Panel would fetch
+    # that one's style sheets from the internet.
+    pn.state.curdoc.template_variables.setdefault("dist_url", LOCAL_DIST)
     pn.state.on_session_destroyed(visit.close)
     restock = threading.Timer(_RESTOCK_SECONDS, stock, [MAIN_CHARTS])
     restock.daemon = True
