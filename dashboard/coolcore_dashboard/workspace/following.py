@@ -186,7 +186,7 @@ class Follower:
         seen, folder = self._watch.seen, self.series.folder
         settings = {"choices": self._watch.choices, "pattern": self._pattern, "given_setup": self._given_setup}
         parts = [(name, pack((seen[name].stamp, seen[name].entry, seen[name].choices))) for name in self._unsaved]
-        about = f"{sum(each.entry.fit is not None for each in seen.values())} fitted"
+        about = self._watch.choices.setup.title or ""
         try:
             self._store.save("series", folder, shown_name(folder), pack(settings), about=about, parts=parts)
         except InputError as error:

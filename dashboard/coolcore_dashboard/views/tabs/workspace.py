@@ -82,10 +82,10 @@ class WorkspaceTab(Tab):
         ]
         rows = [
             (
-                _KINDS.get(item.kind, item.kind),
+                tag("span", _KINDS.get(item.kind, item.kind), "whole"),
                 wrapping(item.name),
                 wrapping(item.about),
-                f"{datetime.datetime.fromtimestamp(item.saved):%Y-%m-%d %H:%M}",
+                tag("span", f"{datetime.datetime.fromtimestamp(item.saved):%Y-%m-%d %H:%M}", "whole"),
                 self._actions(item),
             )
             for item in found[: self._rows]
