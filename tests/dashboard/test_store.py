@@ -181,10 +181,9 @@ def test_results_come_back_exactly(ba):
     for result in (coolcore.modes(ba), coolcore.analytic(ba), coolcore.cool(ba), coolcore.example_scan()):
         again = unpack(pack(result))
         assert type(again) is type(result) and plain(vars(again)) == plain(vars(result))
-    dataset = coolcore.sweep(
-        ba, {"493.detuning_mhz": [25, 26], "crystal.trap_mhz.x": [0.1, 3]}, figures=["recool_time_ms"]
-    )
-    assert np.isnan(dataset.recool_time_ms).any() and unpack(pack(dataset)).identical(dataset)
+    dataset = coolcore.sweep(ba, {"493.detuning_mhz": [25, 26], "field.gauss": [4, 5]}, figures=["recool_time_ms"])
+    dataset["recool_time_ms"][0, 1] = np.nan
+    assert unpack(pack(dataset)).identical(dataset)
 
 
 @pytest.mark.parametrize(
