@@ -62,8 +62,9 @@ for command in {commands} + [["fit", "--help"]]:
 
 
 def test_the_page(lowest, monkeypatch):
-    # In a new environment the server has every module to compile first.
+    # In a new environment the server has every module and kernel to compile first.
     monkeypatch.setattr("tests.support.serving.PATIENCE_MS", 300_000)
+    expect.set_options(timeout=300_000)
     python, environment = lowest
     with serving(python, "-m", "coolcore_dashboard", "--no-browser", environment=environment) as server:
         with chromium() as browser:
