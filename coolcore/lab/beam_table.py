@@ -48,7 +48,7 @@ class Beams(Result):
     modulation_index: Column | None
 
 
-def _modulation_index(setup: Setup, beam: Beam) -> float | None:
+def excess_modulation_index(setup: Setup, beam: Beam) -> float | None:
     if not (setup.crystal and setup.crystal.rf_mhz and beam.direction):
         return None
     wavenumber = math.tau / setup.atom.scheme.transitions[beam.transition].wavelength_nm
@@ -100,5 +100,5 @@ def beams(setup: Setup, *, waist_um: float | None = None) -> Beams:
         line=tuple(each.line for each in strengths),
         line_rabi_mhz=tuple(each.line_rabi_mhz for each in strengths),
         light_shift_mhz=tuple(each.light_shift_mhz for each in strengths),
-        modulation_index=_column([_modulation_index(setup, beam) for beam in setup.beams]),
+        modulation_index=_column([excess_modulation_index(setup, beam) for beam in setup.beams]),
     )

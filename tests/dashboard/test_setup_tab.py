@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import coolcore
+import coolcore_dashboard
 
 pytestmark = pytest.mark.browser
 
@@ -70,3 +71,23 @@ def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     visitor.button("The page as it opened").click()
     expect(visitor.figure("Capture range")).to_have_text("362")
     assert saved(visitor) == coolcore.load_setup("ca-zeeman-eit")
+
+
+def test_the_page_opens_in_a_notebook_and_hands_back_its_setup(browser, ybby):
+    notebook = coolcore_dashboard.show(ybby)
+    try:
+        assert notebook.setup == ybby
+        page = browser.new_page(viewport={"width": 1100, "height": 900})
+        page.set_content(notebook._repr_html_())
+        frame = page.frame_locator("iframe")
+        expect(frame.get_by_label("Preset")).to_have_value("ybby")
+        frame.get_by_label("Crystal rf drive value").fill("30")
+        page.keyboard.press("Enter")
+        frame.get_by_label("Crystal Micromotion x value").fill("100")
+        page.keyboard.press("Enter")
+        # The beam runs along (1, 1, 1), so its index is 2π × 100 nm / 493.5 nm / √3.
+        expect(frame.get_by_text(re.compile(r"q = 0\.\d+ for 138Ba\+. Modulation index 0.735 on 493"))).to_be_visible()
+        assert notebook.setup == coolcore.with_values(ybby, {"crystal.rf_mhz": 30, "crystal.micromotion_nm.0": 100})
+        page.close()
+    finally:
+        notebook.close()

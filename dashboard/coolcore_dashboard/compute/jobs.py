@@ -6,24 +6,19 @@ sliders, and one that is cancelled, or passes its time or memory, can simply be 
 
 import atexit
 import contextlib
-import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import psutil
 
-import coolcore
-import coolcore_dashboard
 from coolcore.base.progress import Step, duration_text
 from coolcore_dashboard.compute.live import FAULT, log
+from coolcore_dashboard.compute.process import start_module
 from coolcore_dashboard.compute.visit import Visit
 
 _POLL_SECONDS = 0.1
@@ -48,11 +43,7 @@ class Job:
 
 class _Worker:
     def __init__(self) -> None:
-        folders = [str(Path(package.__path__[0]).parent) for package in (coolcore_dashboard, coolcore)]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [*folders, os.environ.get("PYTHONPATH")]))
-        command = [sys.executable, "-P", "-m", "coolcore_dashboard.compute.worker"]
-        self._process = psutil.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._process = start_module("coolcore_dashboard.compute.worker")
         self.replies: queue.Queue[tuple[str, Any]] = queue.Queue()
         threading.Thread(target=self._read, daemon=True).start()
         atexit.register(self.end)

@@ -2,7 +2,7 @@
 
 import gc
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import panel as pn
@@ -30,6 +30,8 @@ from coolcore_dashboard.workspace.saving import Workspace
 
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
+ON_VISIT: list[Callable[[State], object]] = []
+"""Each is given the state of every page that opens."""
 _RESTOCK_SECONDS = 4
 """Once one visitor's page has loaded, the next one's plots are made ready."""
 
@@ -67,6 +69,8 @@ def build_page(setup: Setup | None = None, limits: Limits = ALONE, workspace: Wo
     tabs = (*TABS, *WORKSPACE_TABS) if workspace else TABS
     visit = Visit(state_from_query(query, setup, tabs), limits, pn.state.curdoc)
     visit.keeper = workspace and Keeper(visit, workspace)
+    for listener in ON_VISIT:
+        listener(visit.state)
     guard(pn.state.curdoc)
     # A page that takes long to load finds its session gone, and gets a new one over its socket. Panel would fetch
     # that one's style sheets from the internet.

@@ -21,6 +21,7 @@ from coolcore_dashboard.views.header import Header
 from coolcore_dashboard.views.headline import tiles
 from coolcore_dashboard.views.notices import Notices
 from coolcore_dashboard.views.report import report
+from coolcore_dashboard.views.rf import rf_summary
 from coolcore_dashboard.views.shell import shell
 from coolcore_dashboard.views.sidebar import Sidebar
 from coolcore_dashboard.views.tabs import tab_class
@@ -41,6 +42,7 @@ class _Solved:
     asked: Inputs
     tab: Tab
     mode_names: tuple[str, ...]
+    rf: str
     refusal: str
     """Why ``asked`` has no answer."""
     readout: Readout | None = None
@@ -59,7 +61,7 @@ def _mode_names(setup: Setup) -> tuple[str, ...]:
 
 
 def _solve(inputs: Inputs, last_good: Inputs | None, rough: bool, tab: Tab, settings: Any) -> _Solved:
-    refusal, names = "", _mode_names(inputs.setup)
+    refusal, names, rf = "", _mode_names(inputs.setup), rf_summary(inputs.setup)
     for tried in dict.fromkeys((inputs, last_good or inputs)):
         try:
             readout = Readout(tried, rough)
@@ -68,14 +70,14 @@ def _solve(inputs: Inputs, last_good: Inputs | None, rough: bool, tab: Tab, sett
         except InputError as error:
             refusal = refusal or str(error)
     else:
-        return _Solved(inputs, tab, names, refusal)
+        return _Solved(inputs, tab, names, rf, refusal)
     try:
         content = tab.solve(readout, settings)
         warnings = (*warnings, *tab.warnings(content))
     except InputError as error:
         content = error
     _solver_ready.set()
-    return _Solved(inputs, tab, names, refusal, readout, headline, warnings, content)
+    return _Solved(inputs, tab, names, rf, refusal, readout, headline, warnings, content)
 
 
 class Dashboard:
@@ -158,7 +160,7 @@ class Dashboard:
     def _draw(self, outcome: _Solved | InputError) -> bool:
         state = self.state
         if isinstance(outcome, InputError):  # a fault of our own
-            outcome = _Solved(state.inputs, self._tabs[state.tab], (), str(outcome))
+            outcome = _Solved(state.inputs, self._tabs[state.tab], (), "", str(outcome))
         self._show(outcome)
         for runner in self._tabs[state.tab].runners:
             runner.refresh()
@@ -174,6 +176,7 @@ class Dashboard:
         readout, failed = solved.readout, isinstance(solved.content, InputError)
         self._readout, self._answered = None if solved.refusal else readout, solved.asked
         self._sidebar.offer_modes(solved.mode_names)
+        self._sidebar.show_rf(solved.rf)
         if readout:
             self.state.last_good, self._tiles.html = readout.inputs, solved.tiles
         if readout and not failed:

@@ -53,6 +53,7 @@ class Sidebar(pn.viewable.Viewer):
         self._mode.on_change(self._pick_mode)
         self._shape: object = None
         self._paths: object = None
+        self._rf: Markup | None = None
         self._mode_names: tuple[str, ...] = ()
         self._title, self._groups = Markup(name="title"), stack(gap=3)
         self._view = stack(self._preset, self._title, self._groups, gap=3, styles={"padding": "6px 12px 12px"})
@@ -91,6 +92,13 @@ class Sidebar(pn.viewable.Viewer):
         self._mode_names, self._syncing = names, True
         self._mode.offer(dict.fromkeys((*names, selected)).keys(), selected)
         self._syncing = syncing
+
+    def show_rf(self, html: str) -> None:
+        if html and self._rf is None:  # most pages never need it
+            self._rf = Markup(name="rf")
+            self._view.append(self._rf)
+        if self._rf:
+            self._rf.html = html
 
     def _name_the_setup(self) -> None:
         """An edited preset has an entry of its own, so that choosing the preset again starts afresh."""
