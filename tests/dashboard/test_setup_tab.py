@@ -1,4 +1,4 @@
-"""Building a lab in the Setup tab, in a real browser, with no file and no link."""
+"""The Setup tab in a real browser."""
 
 import re
 
@@ -11,27 +11,6 @@ import coolcore_dashboard
 pytestmark = pytest.mark.browser
 
 
-def start(visitor, species):
-    visitor.open().tab("Setup")
-    visitor.page.get_by_label("Species").select_option(species)
-    visitor.says(f"beams that cool {species}")
-
-
-def write(visitor, label, text):
-    box = visitor.page.get_by_label(label, exact=True)
-    box.fill(text)
-    box.press("Enter")
-
-
-def choose(visitor, beam):
-    visitor.button(beam).first.click()
-    expect(visitor.page.get_by_label("Name", exact=True)).to_have_value(beam)
-
-
-def saved(visitor):
-    return coolcore.setup_from_toml(visitor.download(visitor.button("Save setup")))
-
-
 def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     page = visitor.open("?preset=ca-zeeman-eit&tab=Setup").page
     visitor.says("next to no part along x or y")
@@ -42,10 +21,10 @@ def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     visitor.button("from z").click()  # along which this Δk lies
     expect(kick).to_have_attribute("points", re.compile(r"^(-?0\.0[, ]?){4}$"))
 
-    write(visitor, "Name", "866")
+    visitor.write("Name", "866")
     visitor.says("Two beams are named '866'")
     expect(page.get_by_label("Name", exact=True)).to_have_value("397 sigma")
-    write(visitor, "Name", "<b>σ</b>")
+    visitor.write("Name", "<b>σ</b>")
     expect(page.locator(".turnable")).to_contain_text("<b>σ</b>")
     page.get_by_label("Switched on").uncheck()
     visitor.button("<b>σ</b> (off)").wait_for()
@@ -59,9 +38,9 @@ def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     visitor.button("Use this ion").click()
     visitor.says("not valid TOML")
     expect(text).to_have_value(whole[:-20])
-    text.fill(whole.replace("40Ca+", "88Sr+"))
+    text.fill(whole.replace("40Ca+", "44Ca+"))
     visitor.button("Use this ion").click()
-    expect(page.get_by_label("Ions", exact=True)).to_have_value("88Sr+")
+    expect(page.get_by_label("Ions", exact=True)).to_have_value("44Ca+")
 
     page.get_by_label("Species").select_option("lambda model")
     expect(page.locator(".turnable")).to_be_hidden()
@@ -70,7 +49,7 @@ def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     expect(visitor.field("Mode η of beam")).to_have_value("0.02")
     visitor.button("The page as it opened").click()
     expect(visitor.figure("Capture range")).to_have_text("362")
-    assert saved(visitor) == coolcore.load_setup("ca-zeeman-eit")
+    assert coolcore.setup_from_toml(visitor.download(visitor.button("Save setup"))) == coolcore.load_setup("ca-zeeman-eit")
 
 
 def test_the_page_opens_in_a_notebook_and_hands_back_its_setup(browser, ybby):

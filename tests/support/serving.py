@@ -118,6 +118,10 @@ class Visitor:
         self.field(label).fill(str(value))
         self.field(label).press("Enter")
 
+    def write(self, label, text):
+        self.page.get_by_label(label, exact=True).fill(text)
+        self.page.get_by_label(label, exact=True).press("Enter")
+
     def says(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible()
 

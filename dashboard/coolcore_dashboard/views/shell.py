@@ -28,6 +28,11 @@ class _Page(pn.Template):
     def __repr__(self) -> str:
         return "coolcore"  # Panel would describe every widget, once for each part that is added
 
+    def server_doc(self, doc: Any = None, *arguments: Any, **options: Any) -> Any:
+        document = doc or pn.state.curdoc
+        with document.models.freeze():  # Bokeh would walk every model again after each part
+            return super().server_doc(document, *arguments, **options)
+
 
 def shell(header: Any, sidebar: Any, top: Any, main: Any) -> Any:
     """``top`` stays in view while ``main`` scrolls under it."""
