@@ -1,5 +1,6 @@
 """The controls that the Setup tab adds to the sliders': names, directions, ions, and a beam in the lab's units."""
 
+import functools
 import itertools
 import math
 import re
@@ -20,6 +21,9 @@ from coolcore_dashboard.state.labels import label_of
 USUAL_WAIST_UM = 50.0
 OWN_ION = "own"
 MOTIONS = {"crystal": "the modes of ions in a trap", "hand": "one mode, given by hand"}
+# Each of a beam's boxes asks for these again.
+_lines = functools.lru_cache(maxsize=8)(beam_units.lines)
+_strength = functools.lru_cache(maxsize=8)(beam_units.strength)
 
 
 class Pointed(Controls):
@@ -90,7 +94,7 @@ class SetupDetails(Controls):
         state = self.state
         if key == "species":
             start = with_values(starting_setup(value), {"title": None})  # which the first edits would make untrue
-            state.load(start, origin=f"the starting point for {value}", solvable=False, beam=0)
+            state.load(start, origin=f"the built-in setup for {value}", solvable=False, beam=0)
             state.note = f"These are beams that cool {value}, to start from. Undo brings your setup back."
         elif key == "title":
             state.edit(with_values(state.setup, {"title": value.strip() or None}), "Title")
@@ -126,7 +130,7 @@ class BeamDetails(Pointed, BeamControls):
         }
 
     def lines(self) -> list[str]:
-        return [line.label for line in beam_units.lines(self.state.setup, self.beam.name)]
+        return [line.label for line in _lines(self.state.setup, self.beam.name)]
 
     def _line(self) -> str:
         return self._chosen_line if self._chosen_line in (known := self.lines()) else known[0]
@@ -145,7 +149,7 @@ class BeamDetails(Pointed, BeamControls):
             case "eta":
                 return setup.mode.eta and setup.mode.eta[setup.beams.index(beam)]
         if key in beam_units.UNITS and key != beam.strength_key:
-            return getattr(beam_units.strength(setup, beam.name, line=self._line()), key)
+            return getattr(_strength(setup, beam.name, line=self._line()), key)
         return super().read(key)
 
     def write(self, key: str, value: Any) -> None:

@@ -72,7 +72,7 @@ class Provenance:
         if found := preset_titled(setup.title):
             edits = {path: new for path, (_, new) in differences(found[1], setup).items()} if found[1] != setup else {}
             return cls(f"the preset {found[0]}", found[1], (Source(_EARLIER, edits),) if edits else ())
-        return cls("the one that was opened", setup)
+        return cls("the setup that was opened", setup)
 
     def after(self, source: Source) -> "Provenance":
         return replace(self, sources=(*self.sources, source)[-_MOST_SOURCES:])

@@ -21,7 +21,7 @@ from coolcore_dashboard.views.widgets.base import LOOK
 from coolcore_dashboard.views.widgets.markup import caption, notice, notices, table, tag
 
 _STYLE = """body { max-width: 1000px; margin: 20px auto; padding: 0 12px; } h2 { margin-top: 22px; }
-.plots { display: flex; flex-wrap: wrap; gap: 14px; } .plots > div { width: 470px; break-inside: avoid; }
+.plots { display: flex; flex-wrap: wrap; gap: 14px; margin-top: 10px; } .plots > div { width: 470px; break-inside: avoid; }
 pre { background: var(--wash); padding: 10px; white-space: pre-wrap; }"""
 
 
@@ -48,7 +48,7 @@ def _origins(inputs: Inputs, provenance: Provenance) -> str:
         place = place_of(path, setup) or place_of(path, provenance.start)
         unit = f" ({place.declared.unit})" if place and place.declared.unit else ""
         rows.append((label_of(path, setup) + unit, _value(old), _value(new), provenance.source_of(path, new)))
-    text = f"The setup is {provenance.origin}" + (", with these changes." if rows else ", unchanged.")
+    text = f"This is {provenance.origin}" + (", with these changes." if rows else ", unchanged.")
     changes = table(("Setting", "At the start", "Now", "Source"), rows) if rows else ""
     return f"<h2>Where the numbers came from</h2>{tag('p', text)}{changes}"
 
@@ -70,6 +70,8 @@ def report(readout: Readout, sections: Sequence[Section], provenance: Provenance
     title = shown_title(setup, provenance.start) or f"Cooling of {setup.atom.species}"
     left_out = ", ".join(f"'{label}'" for label in outdated)
     left_out = left_out and f"Left out, since the settings have changed since they were run: {left_out}."
+    # Only the inline ones: Panel would add a link to a script of the server's.
+    scripts = "".join(f"<script>{code}</script>" for code in Resources(mode="inline", components=["bokeh"]).js_raw)
     made = (
         f"Made by coolcore {coolcore.__version__} on {datetime.datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, "
         f"for n₀ = {inputs.n0:g} and a spectrum at {inputs.temperature_mk:g} mK. The curves are calculated, by the "
@@ -78,7 +80,7 @@ def report(readout: Readout, sections: Sequence[Section], provenance: Provenance
     return (
         f'<!doctype html><html lang="en"><head><meta charset="utf-8">{tag("title", title)}'
         f"<style>{LOOK.replace(':host', 'body')}{_STYLE}</style>"
-        f"{Resources(mode='inline', components=['bokeh']).render_js()}</head><body>"
+        f"{scripts}</head><body>"
         f"{tag('h1', title)}{tag('p', made)}{tiles(readout)}<p></p>{notices(readout.warnings)}"
         f"{_section(sections[0])}{_origins(inputs, provenance)}"
         f"{''.join(map(_section, [*_applied(provenance), *sections[1:]]))}<p></p>{notice(left_out, 'info')}"
