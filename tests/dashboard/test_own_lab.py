@@ -24,9 +24,10 @@ def save(visitor, folder):
     return folder / "lab.toml"
 
 
-def check_headline(visitor, rate):
-    expect(visitor.figure("1/W at low energy")).to_have_text(duration(1 / rate["lamb_dicke_rate_per_ms"]))
-    expect(visitor.figure("Steady-state n")).to_have_text(number(rate["steady_state_n"]))
+def check_headline(visitor, rate, figures):
+    figures["1/W at low energy"] = duration(1 / rate["lamb_dicke_rate_per_ms"])
+    for label, text in figures.items():
+        expect(visitor.figure(label)).to_have_text(text)
 
 
 def test_eit_cooling_of_all_radial_modes_of_nine_calcium_ions(visitor, command_json, tmp_path):
@@ -71,7 +72,8 @@ def test_eit_cooling_of_all_radial_modes_of_nine_calcium_ions(visitor, command_j
     sigma, repumper, pi = setup.beams
     assert (sigma.detuning_mhz - pi.detuning_mhz) == pytest.approx(4 * 2.002257 * 1.399625, abs=1e-4)
     assert (repumper.name, len(setup.crystal.ions)) == ("866", 9)
-    check_headline(visitor, command_json("rate", file, "--n", "1"))
+    rate = command_json("rate", file, "--n", "1")
+    check_headline(visitor, rate, {"Steady-state n": number(rate["steady_state_n"])})
 
     visitor.tab("Crystal")
     modes = command_json("modes", file)
@@ -108,4 +110,5 @@ def test_doppler_cooling_of_ytterbium_171(visitor, command_json, tmp_path):
     rate = command_json("rate", file, "--n", "1")
     doppler_limit_mk = 0.47  # ħΓ/2k_B
     assert 0.7 * doppler_limit_mk < rate["steady_state_mk"] < 4 * doppler_limit_mk
-    check_headline(visitor, rate)
+    figures = {"Temperature": f"{number(rate['steady_state_mk'])} mK"}
+    check_headline(visitor, rate, figures | {"Photons": f"{number(rate['scattering_rate_per_s'])} /s"})
