@@ -49,7 +49,9 @@ def test_the_drawing_turns_and_half_finished_edits_lose_nothing(visitor):
     expect(visitor.field("Mode η of beam")).to_have_value("0.02")
     visitor.button("The page as it opened").click()
     expect(visitor.figure("Capture range")).to_have_text("362")
-    assert coolcore.setup_from_toml(visitor.download(visitor.button("Save setup"))) == coolcore.load_setup("ca-zeeman-eit")
+    assert coolcore.setup_from_toml(visitor.download(visitor.button("Save setup"))) == coolcore.load_setup(
+        "ca-zeeman-eit"
+    )
 
 
 def test_the_page_opens_in_a_notebook_and_hands_back_its_setup(browser, ybby):

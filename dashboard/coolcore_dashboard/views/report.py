@@ -21,7 +21,8 @@ from coolcore_dashboard.views.widgets.base import LOOK
 from coolcore_dashboard.views.widgets.markup import caption, notice, notices, table, tag
 
 _STYLE = """body { max-width: 1000px; margin: 20px auto; padding: 0 12px; } h2 { margin-top: 22px; }
-.plots { display: flex; flex-wrap: wrap; gap: 14px; margin-top: 10px; } .plots > div { width: 470px; break-inside: avoid; }
+.plots { display: flex; flex-wrap: wrap; gap: 14px; margin-top: 10px; }
+.plots > div { width: 470px; break-inside: avoid; }
 pre { background: var(--wash); padding: 10px; white-space: pre-wrap; }"""
 
 
