@@ -17,7 +17,7 @@ mode_rates = cached(beside_hot_mode)
 
 def _excited_population(readout: Readout) -> float:
     rest = at_rest(readout.setup)
-    return max(float(rest.generator.excited @ rest.state), 0.0)
+    return round(max(float(rest.generator.excited @ rest.state), 0.0), 12)  # a dark state reads as 0
 
 
 def _capture_range(readout: Readout) -> float:
