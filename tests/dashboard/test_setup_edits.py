@@ -1,6 +1,7 @@
 """The Setup tab's controls and edits, without a browser."""
 
 import math
+from pathlib import Path
 from urllib.parse import parse_qsl
 
 import pytest
@@ -10,11 +11,15 @@ from hypothesis import strategies as st
 import coolcore
 from coolcore.lab.starting_points import starting_setup
 from coolcore.setups.species import SPECIES
+from coolcore_dashboard.compute.limits import ALONE
+from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state import edits, links
 from coolcore_dashboard.state.details import BeamDetails, FieldDetails, SetupDetails, TrapDetails
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import annotated_toml
 from coolcore_dashboard.state.session import State
+from coolcore_dashboard.views.sidebar import Sidebar
+from coolcore_dashboard.views.tabs.setup import SetupTab
 
 
 def form(kind, state, *indices):
@@ -133,3 +138,17 @@ def test_an_ion_of_ones_own_takes_the_beams_and_the_crystal_with_it():
     own, note = edits.with_atom_text(inputs, "[atom]\n" + edits.atom_text(calcium).replace("40Ca", "44Ca"))
     assert own.setup.crystal.ions == ("44Ca+",) and "'935' was moved to S1/2-P1/2" in note
     assert [beam.f_lower for beam in own.setup.beams] == [None, None]
+
+
+def test_the_forms_follow_any_setup_and_change_none(state):
+    state.tab = "Setup"
+    Sidebar(state)
+    tab = SetupTab(Visit(state, ALONE, None))
+    tab._ion._show_data(True)
+    cases = sorted((Path(__file__).parents[1] / "cases").glob("*.toml"))
+    setups = [*map(starting_setup, SPECIES), *map(coolcore.load_setup, cases)]
+    for setup in setups:
+        state.load(setup, solvable=False)
+        tab._beam.choose(str(len(setup.beams) - 1))
+        assert (state.setup, state.message, tab._beam.controls.beam_name) == (setup, "", setup.beams[-1].name)
+    assert len(state.history.past) == len(setups) > 20
