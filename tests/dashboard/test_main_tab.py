@@ -176,3 +176,29 @@ def test_a_result_that_comes_while_the_page_is_loading_is_not_lost(visitor):
         }""")
     visitor.open().type("Mode Start n₀", 5000)
     expect(visitor.figure("Recooling time")).to_have_text("never")
+
+
+def test_a_hyperfine_ion_follows_a_drag(visitor):
+    page = visitor.open().page
+    page.get_by_label("Preset").select_option("yb171-doppler")
+    visitor.settles_on("preset=yb171-doppler")
+    box = page.get_by_role("slider", name="Beam 369 Detuning").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 3, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + box["height"] / 2, steps=6)
+    page.mouse.up()
+    last = float(visitor.field("Beam 369 Detuning").input_value())
+    visitor.settles_on(f"369.detuning_mhz={last}")
+    setup = with_values(coolcore.load_setup("yb171-doppler"), {"369.detuning_mhz": last})
+    spectrum, rate = map(visitor.filled, CURVES[:2])
+    assert last != -14
+    assert spectrum["y"] == pytest.approx(coolcore.spectrum(setup, spectrum["x"]).excited_population, rel=2e-3)
+    assert rate["value"] == pytest.approx(coolcore.cooling_rate(setup, rate["x"]).rate_per_ms, rel=2e-3)
+
+
+def test_a_large_ion_draws_coarsely_says_so_and_gives_way_to_the_next_request(visitor):
+    visitor.open("?preset=ca43-146g").says("Refining, step")
+    assert max(visitor.filled("rate.curve")["x"]) > 1
+    visitor.page.get_by_label("Preset").select_option("ba-experiment")
+    expect(visitor.figure("Capture range")).to_have_text("3086")
+    expect(visitor.page.get_by_text("Refining")).to_have_count(0)

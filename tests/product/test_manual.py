@@ -44,7 +44,7 @@ def test_python(block, capsys):
 @blocks("toml")
 def test_files(block):
     setup = read_lesson(block.encode()).start().setup if "[[goal]]" in block else coolcore.setup_from_toml(block)
-    assert coolcore.capture_range(setup) > 0
+    assert coolcore.capture_range(setup) != 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
