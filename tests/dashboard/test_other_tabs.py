@@ -116,6 +116,10 @@ def test_the_analytic_and_quantum_tabs(visitor):
 
     visitor.tab("Quantum")
     visitor.run("Quantum rates")
+    # The last point is drawn by the live loop, a moment after the button comes back.
+    visitor.page.wait_for_function(
+        "() => Bokeh.documents[0].get_model_by_name('three_models.quantum').data_source.data.x.at(-1) > 99"
+    )
     assert visitor.filled("three_models.quantum")["value"][-1] == pytest.approx(9.69, rel=0.04)
     visitor.run("Evolve")
     visitor.type("Quantum Time", 100)
