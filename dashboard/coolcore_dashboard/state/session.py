@@ -21,6 +21,10 @@ WORKSPACE_TABS = ("Watch", "Workspace")
 """These follow on a server that keeps a workspace."""
 
 
+def _to(value: Any) -> str:
+    return f" to {value:.6g}" if isinstance(value, int | float) else f" to {value}" if isinstance(value, str) else ""
+
+
 class State(param.Parameterized):
     inputs = param.ClassSelector(class_=Inputs)
     pinned = param.ClassSelector(class_=Inputs, doc="What the faint traces show.")
@@ -83,7 +87,8 @@ class State(param.Parameterized):
         """Move controls, by path. The ``dragged`` moves of one slider make one step of the history."""
 
         def step() -> None:
-            inputs, names = self.inputs.changed(values), (label_of(path, self.setup) for path in values)
+            inputs = self.inputs.changed(values)
+            names = (label_of(path, self.setup) + _to(value) for path, value in values.items())
             if dragged and self.hold and not self.lesson:
                 with contextlib.suppress(InputError):  # the setup has no answer, and so no resonance to hold
                     inputs = self.inputs.changed(held_values(self.setup, values))

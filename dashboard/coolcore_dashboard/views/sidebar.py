@@ -94,9 +94,6 @@ class Sidebar(pn.viewable.Viewer):
         self._syncing = syncing
 
     def show_rf(self, html: str) -> None:
-        if html and self._rf is None:  # most pages never need it
-            self._rf = Markup(name="rf")
-            self._view.append(self._rf)
         if self._rf:
             self._rf.html = html
 
@@ -130,4 +127,7 @@ class Sidebar(pn.viewable.Viewer):
             objects.append(Markup(tag("h3", group), margin=(5, 0, 0, 0)))
             objects += [self._mode] * (group == "Mode" and bool(setup.mode.name) and not lesson)
             objects += [dial for _, dial in members]
+            if group == "Crystal" and setup.crystal and setup.crystal.rf_mhz:
+                self._rf = Markup(name="rf")
+                objects.append(self._rf)
         self._groups.objects = objects
