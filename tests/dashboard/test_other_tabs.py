@@ -72,9 +72,10 @@ def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visito
 
     page.get_by_label("Ions", exact=True).fill("8*Ba138 171Yb+")
     page.keyboard.press("Enter")
-    visitor.says("zigzag")
+    visitor.says("Zigzag of 9 ions, in mode xz")
+    visitor.says("This shape has no mode z2")
     visitor.type("Crystal Trap z", 0.5)
-    visitor.button("z6").wait_for()
+    visitor.says("Chain of 9 ions, in mode")
     visitor.button("Cool all modes").click()
     visitor.filled("crystal_evolution.z")
     visitor.button("Cancel").click()

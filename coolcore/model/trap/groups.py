@@ -23,3 +23,9 @@ def mode_groups(names: Sequence[str], vectors: Floats | None) -> dict[str, tuple
         for name in names:
             groups.setdefault(family(name), []).append(name)
     return {group: tuple(members) for group, members in groups.items() if members}
+
+
+def nearest_mode(names: Sequence[str], frequency_mhz: Floats, lost: str, lost_mhz: float) -> str:
+    """What stands in for a mode that a change of shape has taken away: the nearest in frequency on one of its axes."""
+    apart = [set(family(name)).isdisjoint(family(lost)) for name in names]
+    return min(zip(apart, abs(frequency_mhz - lost_mhz), names, strict=True))[2]
