@@ -15,6 +15,7 @@ _STYLE = """<style>
 .ions { display: block; width: 100%; max-height: 300px; font-size: 12px; }
 .ions text { fill: currentColor; }
 .ions .sign { fill: #000; text-anchor: middle; dominant-baseline: central; }
+.ions circle { stroke: var(--paper, #fff); stroke-width: 0.6; }
 .ions .ion { transform-box: fill-box; transform-origin: center; animation: ion 0.9s ease-in-out infinite alternate; }
 @keyframes ion {
   from { transform: translate(calc(-1px * var(--x)), calc(-1px * var(--y))) scale(calc(1 - var(--near))); }
