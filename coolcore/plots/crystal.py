@@ -202,7 +202,9 @@ def temperature_frame(result: RatesAgainstTemperature, axes: str = "", group: Co
     picked, rates, errors = _picked(names, group, axes), result.rate_per_ms.T, result.rate_error_per_ms.T
     bold = picked if len(picked) <= _MOST_LINES else [min(picked, key=cold.item), max(picked, key=cold.item)]
     everywhere, span = np.tile(x, len(bold)), log_range(x, [0.01, 9])
-    y_span = linear_range(1.12 * cold, result.rate_per_ms)
+    # The axes share one scale, unless that would flatten these modes.
+    shared, own = linear_range(1.12 * cold, rates), linear_range(1.12 * cold[picked], rates[picked])
+    y_span = own if rates[picked].any() and np.ptp(own) < 0.1 * np.ptp(shared) else shared
     layers = {
         "zero": xy(span, 0),
         "others": _lines(x, rates, names, [i for i in picked if i not in bold]),
