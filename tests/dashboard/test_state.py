@@ -95,3 +95,7 @@ def test_an_edited_preset_says_so_and_each_value_knows_its_source(ba):
     assert state.title == State(inputs=state.inputs).title == f"Edited from: {ba.title}"
     state.travel(-3)
     assert (state.title, state.provenance.sources) == (ba.title, ())
+
+
+def test_a_message_shows_no_raw_number():
+    assert opened().worded("n of 1.47e+03, past 1e+06, at 9.18e-05.") == "n of 1470, past 1×10⁶, at 9.18×10⁻⁵."

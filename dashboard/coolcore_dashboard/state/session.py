@@ -1,6 +1,7 @@
 """One visitor's settings. Every view reads them here, and changes them through these methods."""
 
 import contextlib
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import param
 
 from coolcore.base.errors import InputError
 from coolcore.lab.moves import held_values
+from coolcore.plots.style import number
 from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.history import History, Snapshot
@@ -19,6 +21,7 @@ from coolcore_dashboard.state.provenance import Provenance, Source, differences,
 TABS = ("Cooling", "Setup", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
 WORKSPACE_TABS = ("Watch", "Workspace")
 """These follow on a server that keeps a workspace."""
+_EXPONENTIAL = re.compile(r"(?<![\w.'])\d(\.\d{1,5})?e[+-]\d\d\b")
 
 
 def _to(value: Any) -> str:
@@ -59,7 +62,8 @@ class State(param.Parameterized):
         return Snapshot(self.inputs, self.provenance, self.lesson, self.last_edit)
 
     def worded(self, message: str) -> str:
-        """A message of the library's, with the controls' labels in place of paths."""
+        """A message of the library's, with the controls' labels in place of paths, and numbers as the page has them."""
+        message = _EXPONENTIAL.sub(lambda found: number(float(found[0]), 6), message)
         return with_labels(message, self.setup, self.labels)
 
     def refuse(self, message: str) -> None:
