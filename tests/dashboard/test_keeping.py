@@ -1,8 +1,11 @@
 """Saving and restoring in a page, with the test in place of the server's loop and the browser."""
 
 import contextlib
+import csv
 import queue
+import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -148,3 +151,15 @@ def test_the_watcher_takes_new_choices_outlasts_a_full_disk_and_resumes(workspac
     workspace.delete(item)
     step_until(follower, lambda series: not series.seen and series.older)
     assert workspace.store.items() == []
+
+
+def test_a_workspace_of_format_1_opens(tmp_path):
+    saved = Path(__file__).parents[1] / "data" / "workspace-format-1.sqlite"
+    workspace = Workspace(Store(Path(shutil.copy(saved, tmp_path))))
+    items, page = {item.kind: item for item in workspace.store.items()}, Page(workspace)
+    page.keeper.reopen(items["setup"])
+    page.until(lambda: page.state.setup.field.gauss == 5.5)
+    page.keeper.reopen(items["scan"])
+    assert page.until(lambda: "Fit" in page.tabs and page.tabs["Fit"]._scan).detuning_mhz[0] == 1
+    (row,) = csv.DictReader(workspace.export(items["series"].id)[1].decode().splitlines()[-2:])
+    assert row["file"] == "simulated.csv" and float(row[INTENSITY]) == pytest.approx(0.7, rel=0.02)
