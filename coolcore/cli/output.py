@@ -3,14 +3,17 @@
 import contextlib
 import json
 import sys
+import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from coolcore.base.progress import Progress, Step
+from coolcore.base.progress import Progress, Step, at_checkpoints
 from coolcore.base.terminal import escaped
 
 if TYPE_CHECKING:
     from coolcore.base.results import Result
+
+_QUIET_SECONDS = 3
 
 
 def show(result: "Result", as_json: bool, **more: "Result") -> None:
@@ -43,3 +46,18 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda step: bar.update(
             task, completed=step.fraction, description=rich.markup.escape(escaped(step.message))
         )
+
+
+@contextlib.contextmanager
+def signs_of_life() -> Iterator[None]:
+    """For solves of unknown length. Once one has taken a while, say so, at doubling intervals."""
+    began, said = time.monotonic(), 0
+
+    def line() -> None:
+        nonlocal said
+        if (seconds := time.monotonic() - began) > _QUIET_SECONDS * 2**said:
+            said += 1
+            print(f"Still solving, after {seconds:.0f} s", file=sys.stderr, flush=True)
+
+    with at_checkpoints(line):
+        yield

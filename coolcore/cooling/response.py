@@ -106,16 +106,19 @@ class Response:
 
 
 def _motion_probes(eta: Beams, omega: float, s: float) -> Probes:
-    return Probes(shifts=doppler_probes(2 * s * np.array(eta), omega), at_rest=False)
+    return Probes(shifts=doppler_probes(2 * s * np.array(eta), omega), force=eta, at_rest=False)
 
 
 @cached
 def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: float, s: float) -> bool:
     """Whether two sets of unknowns give the same force at amplitudes up to ``s``."""
-    drive, amplitudes = Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))), s * np.array([0.5, 0.75, 1.0])
+    drive, amplitudes = (
+        Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))),
+        s * np.array([0.2, 0.35, 0.5, 0.65, 0.8, 1.0]),
+    )
     first, second = (Response(settled(light, Probes(), each), drive).at(amplitudes) for each in (narrow, wide))
     allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0) ** 2, 10.0)
-    return bool(np.abs(first - second).max() <= allowed * np.abs(second).max() + 1e-12)
+    return bool((np.abs(first - second) <= allowed * (np.abs(second) + np.abs(second).mean()) + 1e-12).all())
 
 
 @cached
@@ -123,17 +126,24 @@ def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: 
     """Grown for the Doppler shifts of this amplitude, and then until a wider set gives the same force."""
     rest = rest_of(light, probes)
     unknowns, index_per_s = rest.generator.basis.unknowns, 2 * modulation_index(rest.generator, np.array(eta)) / omega
-    for tightening in 4.0 ** np.arange(5):
-        found = truncated(rest.ion, unknowns, _motion_probes(eta, omega, s), TOLERANCE / tightening)
-        size, checked = len(found.wider), s
-        # At a small amplitude the check at rest holds. A large one is halved until the comparison is quick.
-        if found.error < TOLERANCE / 30 or rest.dark or index_per_s * s < (KRYLOV_INDEX if size > _LARGE else 1):
-            return found.unknowns
-        while (index := float(index_per_s * checked)) > KRYLOV_INDEX and shooting_seconds(size, index) > _CHECK_SECONDS:
+    moving = _motion_probes(eta, omega, s)
+    found = truncated(rest.ion, unknowns, moving, TOLERANCE)
+    # At a small amplitude the check at rest holds.
+    if not found.error or rest.dark or index_per_s * s < (KRYLOV_INDEX if len(found.unknowns) > _LARGE else 1):
+        return found.unknowns
+    narrow, wide, both = found.unknowns, found.wider, Probes(((eta, omega),), moving.shifts, eta)
+    # Narrow many-photon resonances hardly show in the estimates, so the wider set is much wider where that is cheap.
+    for tightening in 10.0 ** np.arange(1, 5) * (10 if len(narrow) < _LARGE / 2 else 1):
+        if len(narrow) < _LARGE or wide == narrow:
+            wide = truncated(rest.ion, wide, both, TOLERANCE / tightening, prune=False).unknowns
+        checked = s
+        while (index := float(index_per_s * checked)) > KRYLOV_INDEX and shooting_seconds(
+            len(wide), index
+        ) > _CHECK_SECONDS:
             checked /= 2
-        if _agree(light, found.unknowns, found.wider, eta, omega, checked):
-            return found.unknowns
-        unknowns = found.wider
+        if wide == narrow or _agree(light, narrow, wide, eta, omega, checked):
+            return narrow
+        narrow = wide
     raise InputError("The beat notes of these beams do not converge for so fast an ion. Ask for a lower n.")
 
 

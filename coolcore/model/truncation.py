@@ -24,8 +24,8 @@ TOLERANCE = 5e-3
 """On the sum of the sizes of all that is left out. Their signs differ, and the true error is under a tenth of it."""
 _MOST_ROUNDS = 200
 _STRONG_LINE = 0.2
-_LARGE = 500
-"""Past this many unknowns the tolerance grows with their number, up to three times."""
+_SIZE_FACTORS = ((30, 80, 500, 1500), (0.1, 1.0, 1.0, 3.0))
+"""The tolerance is this much wider at these sizes. Of a few small effects none cancel, and of thousands most do."""
 
 Beams = tuple[float, ...]
 
@@ -38,6 +38,8 @@ class Probes:
     """η and ω of the modes whose Lamb-Dicke rate and heating count."""
     shifts: tuple[tuple[Beams, Beams], ...] = ()
     """Doppler shifts k·v at which the excited population counts, each with the half width of its range."""
+    force: Beams = ()
+    """η of a mode along which the force at those shifts counts too."""
     at_rest: bool = True
 
 
@@ -79,6 +81,7 @@ class _Neighbourhood:
         pumping = ion.pumping_rates.sum(axis=(0, 1))
         shifts = (ion.pumping_rates * ion.line_detunings).sum(axis=(0, 1)) / ion.linewidth
         self._damping, self._light_shift = (pumping[left] + pumping[right]) / 4, np.abs(shifts[left] - shifts[right])
+        self._damping += ion.linewidth * ((left == 0) & (right == 0) & ~self.is_population)  # the trace's term
 
         values, shape = terms.values(ion)[term], (len(left), len(left))
         self.links = Sparse((values, (target, source)), shape=shape)
@@ -163,6 +166,10 @@ def _effects(around: _Neighbourhood, probes: Probes) -> Iterator[Floats]:
         x = solver.solve(around.source)
         excited = max(abs(around.excited @ x), 1e4 * LEAK)
         yield solver.effects(x, solver.solve(around.excited, adjoint=True), excited)
+        if probes.force:
+            readout = around.force(np.array(probes.force)).T @ around.is_population.astype(complex)
+            least = 0.1 * max(map(abs, probes.force)) * around.ion.linewidth * excited
+            yield solver.effects(x, solver.solve(readout, adjoint=True), max(abs(readout @ x), least))
         if not index and probes.at_rest and excited > 1e4 * LEAK:
             yield from _lamb_dicke_effects(around, solver, x, probes)
 
@@ -209,7 +216,7 @@ def truncated(
         if not len(around.outer):
             return Truncation(kept, 0.0, kept)
         effects = np.array(list(_effects(around, probes)))
-        allowed = tolerance * min(max(size / _LARGE, 1.0), 3.0)
+        allowed = tolerance * float(np.interp(size, *_SIZE_FACTORS))
         error = float(effects[:, size:].sum(axis=1).max())
         # While the set is far from enough, the estimates are rough. So it takes only the best of them at a time.
         done = error <= allowed
@@ -226,4 +233,10 @@ def truncated(
         raise _too_large(ion)
     if kept is start or not prune:
         return Truncation(kept, error, wider)
-    return Truncation(with_exits(ion, start | around.kept.only(_largest(effects[:, :size], allowed / 3))), error, wider)
+    # The estimates that let them in were rough, so some unknowns can go again. What is left is checked afresh.
+    needed = with_exits(ion, start | around.kept.only(_largest(effects[:, :size], allowed / 3)))
+    return (
+        Truncation(kept, error, wider)
+        if len(needed) > 0.9 * size
+        else truncated(ion, needed, probes, 2 * tolerance, prune=False)
+    )

@@ -22,6 +22,8 @@ _RESIDUAL = 1e-4
 """The error that GMRES may leave, as a share of the response."""
 _STEP_ERROR = 1e-3
 """The error that the steps may leave, as a share of the response."""
+_STALE = 0.03
+"""If halving the step leaves this share of the first residual, the old search space no longer fits."""
 _RF_TAIL = 3e-2
 _MOST_HALVINGS = 5
 
@@ -82,7 +84,6 @@ class Shooting:
         rest = self._at_rest(np.linspace(0, math.tau, phases, endpoint=False))[None]
         x, steps = rest.repeat(len(s), axis=0), self._step_count(float(s.max()))
         gmres, earlier, size = Gmres(len(s), rest.size, _RESIDUAL), np.full(len(s), np.nan), None
-
         change = earlier
 
         def apply(y: Floats) -> tuple[Floats, Floats]:
@@ -101,6 +102,8 @@ class Shooting:
             residual = self._preconditioned(later - x)
             # Not the preconditioned residual, in which one slow unknown can dwarf all that matter.
             size = np.minimum(np.linalg.norm(later - x, axis=(1, 2)), phases) if size is None else size
+            if (np.linalg.norm(residual, axis=1) > _STALE * size).any():
+                gmres = Gmres(len(s), rest.size, _RESIDUAL)
             update, work, scale = gmres.solve(apply, residual, work, size)
             x += update.reshape(x.shape)
             # A halving cuts the error 16 times, but far off resonance only twice. It takes a third step to tell.
@@ -109,7 +112,7 @@ class Shooting:
             if (settled := change <= _STEP_ERROR * (falls - 1) * scale).all():
                 break
             if np.isnan(scale).any():
-                x, gmres, size = rest.repeat(len(s), axis=0), Gmres(len(s), rest.size, _RESIDUAL), None
+                x, size = rest.repeat(len(s), axis=0), None
             earlier, steps = work, 2 * steps
         spectrum = np.linalg.norm(np.fft.rfft(x - rest, axis=1), axis=2)
         tail = spectrum[:, -1] / (np.linalg.norm(spectrum, axis=1) + 1e-300) * (phases > 1)

@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import coolcore
 from coolcore import InputError, cooling_rate, load_setup, spectrum, with_values
@@ -90,7 +92,7 @@ def test_a_nucleus_without_hyperfine_coupling_changes_nothing(preset, a_mhz):
     spinning = with_values(spinless, {"atom.nuclear_spin": 0.5, "atom.nuclear_moment": 0.5} | constants)
     detunings = spinless.beams[0].detuning_mhz + np.array([-5, 0, 1])
     assert figures(spinning, detunings) == pytest.approx(figures(spinless, detunings), rel=2e-3)
-    assert cooling_rate(spinning, 1).warnings == cooling_rate(spinless, 1).warnings
+    assert coolcore.modes(spinning).warnings == coolcore.modes(spinless).warnings
 
 
 def test_a_sideband_is_a_beam_from_the_same_laser():
@@ -106,6 +108,17 @@ def test_noise_common_to_both_legs_leaves_the_dark_state_dark():
     apart, shared = (with_values(load_setup("lambda-near"), noisy | more) for more in ({}, {"1.laser": "2"}))
     depth = [spectrum(setup, setup.beams[0].detuning_mhz).excited_population[0] for setup in (apart, shared)]
     assert depth[1] < 1e-12 < 1e-3 < depth[0]
+
+
+@given(st.floats(1, 20), st.floats(0.1, 1))
+def test_two_tones_of_one_frequency_give_the_mean_over_their_phase(rabi, ratio):
+    one = with_values(load_setup("doppler"), {"cooling.rabi_mhz": rabi})
+    rabis = rabi * np.abs(1 + ratio**0.5 * np.exp(1j * np.pi * (np.arange(12) + 0.5) / 12))
+    expected = np.mean(
+        [cooling_rate(with_values(one, {"cooling.rabi_mhz": each}), [0, 3000]).rate_per_ms for each in rabis], axis=0
+    )
+    found = cooling_rate(with_values(one, {"cooling.sidebands": [{"offset_mhz": 0, "ratio": ratio}]}), [0, 3000])
+    assert (found.lamb_dicke_rate_per_ms, *found.rate_per_ms) == pytest.approx(expected[[0, 0, 1]], rel=2e-3)
 
 
 def test_the_range_of_the_rate_is_given_where_the_phase_matters():
@@ -166,7 +179,7 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     setup, n = setup_of("ca-gradient", {"397 up.rabi_mhz": 35.1}), [20.0]
     expected = cooling_rate(setup, n).rate_per_ms
     rest, motion = at_rest(setup), selected_mode(setup)
-    few = truncation.truncated(rest.ion, truncation.first_set(rest.ion), truncation.Probes(), 0.5).unknowns
+    few = truncation.first_set(rest.ion)
     poor = response.settled(rest.light, rest.probes, few)
     monkeypatch.setattr(response, "rest_of", lambda light, probes: response.settled(light, probes, few))
     monkeypatch.setattr(response, "TOLERANCE", 0.5)
@@ -175,7 +188,7 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
         dataclasses.replace(poor, probes=truncation.Probes()), drive.eta[0], drive.omega, s[0]
     )
     before, after = (-2e3 * drive.omega * response.Response(each, drive).at(s) for each in (poor, repaired))
-    assert abs(after / expected - 1) < 0.01 < abs(before / expected - 1) / 5
+    assert abs(after / expected - 1) < 3e-3 < abs(before / expected - 1) / 10
 
 
 @pytest.mark.parametrize("preset", ["yb171-doppler", "ca-impure", "lambda-far"])

@@ -4,9 +4,10 @@ import typer
 
 import coolcore
 from coolcore.cli.options import LIST, Json, Overrides, Source, Start, Target, numbers, setup_from
-from coolcore.cli.output import show
+from coolcore.cli.output import show, signs_of_life
 
 
+@signs_of_life()
 def cool(
     setup: Source,
     n0: Start = 100.0,

@@ -4,9 +4,10 @@ import typer
 
 import coolcore
 from coolcore.cli.options import Json, Occupancies, Overrides, Source, numbers, setup_from
-from coolcore.cli.output import show
+from coolcore.cli.output import show, signs_of_life
 
 
+@signs_of_life()
 def rate(
     setup: Source,
     n: Occupancies = None,

@@ -4,7 +4,7 @@ import typer
 
 import coolcore
 from coolcore.cli import options
-from coolcore.cli.output import progress_bar, show
+from coolcore.cli.output import progress_bar, show, signs_of_life
 
 
 def spectrum(
@@ -22,7 +22,8 @@ def spectrum(
     """Fluorescence against one beam's detuning."""
     loaded, points = options.setup_from(setup, overrides), options.numbers("--detunings", detunings)
     if not sampled:
-        show(coolcore.spectrum(loaded, points, beam=beam, temperature_mk=temperature_mk), as_json)
+        with signs_of_life():
+            show(coolcore.spectrum(loaded, points, beam=beam, temperature_mk=temperature_mk), as_json)
         return
     with progress_bar() as progress:
         result = coolcore.sampled_spectrum(
