@@ -25,6 +25,7 @@ KRYLOV_INDEX = 6.0
 _AGREEMENT = 5e-4
 """Between a set of unknowns and a wider one. For a large set it grows with the size, up to ten times."""
 _LARGE = 500
+_MANY_PHOTONS = 4
 _CHECK_SECONDS = 0.05
 
 
@@ -153,10 +154,13 @@ def in_motion(rest: AtRest, eta: Floats, omega: float, s: float) -> AtRest:
     if rest.probes is None or rest.dark or not largest * s:
         return rest
     # One choice serves a factor of two in amplitude.
-    omega, direction, unknowns = on_log_grid(omega, 2), coarse(eta / largest), rest.generator.basis.unknowns
+    light, direction, unknowns = rest.light, coarse(eta / largest), rest.generator.basis.unknowns
+    # Coherences of many photons have narrow resonances, which rounding would move.
+    if np.abs(rest.generator.photons).max() < _MANY_PHOTONS:
+        light, omega = light.rounded(), on_log_grid(omega, 2)
     s = omega * 2.0 ** max(math.ceil(math.log2(s * largest / omega)), -2)
     probes = _motion_probes(direction, omega, s)
     if frame_of(rest.ion) and truncated(rest.ion, unknowns, probes, math.inf).error < TOLERANCE / 5:
         return rest
-    start = unknowns | _grown_in_motion(rest.light.rounded(), rest.probes, direction, omega, s)
+    start = unknowns | _grown_in_motion(light, rest.probes, direction, omega, s)
     return widened(rest, start, probes)

@@ -191,6 +191,17 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     assert abs(after / expected - 1) < 3e-3 < abs(before / expected - 1) / 10
 
 
+def test_a_narrow_many_photon_resonance_is_not_missed():
+    values = {"397 up.polarization_deg": 15.84, "397 up.ellipticity_deg": -1.11, "397 up.detuning_mhz": 205.724}
+    values |= {"397 up.rabi_mhz": 26.97, "397 down.rabi_mhz": 56.99, "866.polarization_deg": 76.86}
+    setup = setup_of("ca-gradient", values | {"866.intensity_mw_mm2": 0.76, "field.gauss": 4.3858})
+    rest, motion = at_rest(setup), selected_mode(setup)
+    many = truncation.truncated(rest.ion, rest.generator.basis.unknowns, rest.probes, 1e-6, prune=False).unknowns
+    drive = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3))
+    force = response.Response(response.settled(rest.light, rest.probes, many), drive).at(drive.omega * np.sqrt([50]))
+    assert cooling_rate(setup, 50).rate_per_ms == pytest.approx(-2e3 * drive.omega * force, rel=3e-3)
+
+
 @pytest.mark.parametrize("preset", ["yb171-doppler", "ca-impure", "lambda-far"])
 def test_trajectories_meet_the_periodic_steady_state(preset):
     setup = load_setup(preset)

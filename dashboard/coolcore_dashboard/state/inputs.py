@@ -52,7 +52,7 @@ class Inputs:
 
 
 def check_solvable(setup: Setup) -> Setup:
-    """Refuse a setup that is well formed but has no answer, such as a zigzag chain."""
+    """Refuse a setup that is well formed but has no answer, such as an unstable trap."""
     all_modes(setup)
     selected_mode(setup)
     return setup

@@ -1,6 +1,7 @@
 """The page: header, sidebar, headline and tabs, joined by the live loop."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +9,11 @@ from typing import Any
 
 import panel as pn
 
+from coolcore.base.cache import holds
 from coolcore.base.errors import InputError
 from coolcore.model.motion import all_modes
+from coolcore.model.trap.groups import nearest_mode
+from coolcore.model.trap.modes import normal_modes
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.live import LiveLoop
 from coolcore_dashboard.compute.readout import Readout, is_large
@@ -188,6 +192,18 @@ class Dashboard:
         warnings, waiting = () if solved.refusal else solved.warnings, readout.progress if readout else ""
         self._notices.show(error=error, stale=stale, warnings=warnings, waiting=waiting)
         self._fade(stale)
+        if readout and solved.refusal:
+            self._replace_lost_mode(readout)
+
+    def _replace_lost_mode(self, last_good: Readout) -> None:
+        """A new shape may lack the selected mode. Its stand-in is part of the same edit, so Undo takes back both."""
+        crystal, lost = self.state.setup.crystal, self.state.setup.mode.name
+        if crystal and lost and lost == last_good.setup.mode.name and holds(normal_modes, crystal):
+            found = normal_modes(crystal)
+            if lost not in found.names:
+                name = nearest_mode(found.names, found.frequency_mhz, lost, last_good.motion.omega[0] / math.tau)
+                note = f"This shape has no mode {lost}, so {name} is selected."
+                self.state.param.update(inputs=self.state.inputs.changed({"mode.name": name}), note=note)
 
     def report(self) -> str:
         if not self._readout or self._readout.inputs != self.state.inputs:

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import param
 
-from coolcore.base.cache import cached, holds
+from coolcore.base.cache import cached
 from coolcore.cooling.crystal_evolution import cool_crystal
 from coolcore.cooling.distribution import evolve_distribution
 from coolcore.cooling.modes import Modes, cooling_band, modes
 from coolcore.cooling.temperature_scan import rates_against_temperature
-from coolcore.model.trap.groups import nearest_mode
-from coolcore.model.trap.modes import normal_modes
 from coolcore.plots import crystal as plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.style import number
@@ -235,17 +233,6 @@ class CrystalTab(Tab):
             for axes, holder in zip(plots.AXES, self._holders, strict=True):
                 holder.visible = axes in map(plots.axes_of, groups[content.group])
         self._follow()
-        self._replace_lost_mode(readout)
-
-    def _replace_lost_mode(self, last_good: Readout) -> None:
-        """A new shape may lack the selected mode. Its stand-in is part of the same edit, so Undo takes back both."""
-        crystal, lost = self.state.setup.crystal, self.state.setup.mode.name
-        if crystal and lost and lost == last_good.setup.mode.name and holds(normal_modes, crystal):
-            found = normal_modes(crystal)
-            if lost not in found.names:
-                name = nearest_mode(found.names, found.frequency_mhz, lost, last_good.motion.omega[0] / math.tau)
-                note = f"This shape has no mode {lost}, so {name} is selected."
-                self.state.param.update(inputs=self.state.inputs.changed({"mode.name": name}), note=note)
 
     def clear(self) -> None:
         self._modes = None
