@@ -11,7 +11,7 @@ from coolcore.base.linalg import kron_sum
 from coolcore.cooling.choice import Light, coarse, doppler_probes, frame_of, on_log_grid
 from coolcore.cooling.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
 from coolcore.cooling.rest import AtRest, rest_of, settled, widened
-from coolcore.model.generator import Generator
+from coolcore.model.generator import MAX_DENSE, Generator
 from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
 from coolcore.model.unknowns import Unknowns
 from coolcore.solvers.amplitudes import FirstHarmonic
@@ -25,7 +25,6 @@ KRYLOV_INDEX = 6.0
 _AGREEMENT = 5e-4
 """Between a set of unknowns and a wider one. For a large set it grows with the size, up to ten times."""
 _LARGE = 500
-_MANY_PHOTONS = 4
 _CHECK_SECONDS = 0.05
 
 
@@ -123,15 +122,15 @@ def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: fl
 
 
 @cached
-def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: float) -> Unknowns:
-    """Grown for the Doppler shifts of this amplitude, and then until a wider set gives the same force."""
+def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: float) -> tuple[Unknowns, Unknowns]:
+    """Grown for the Doppler shifts of this amplitude, and then until a wider set gives the same force: both sets."""
     rest = rest_of(light, probes)
     unknowns, index_per_s = rest.generator.basis.unknowns, 2 * modulation_index(rest.generator, np.array(eta)) / omega
     moving = _motion_probes(eta, omega, s)
     found = truncated(rest.ion, unknowns, moving, TOLERANCE)
     # At a small amplitude the check at rest holds.
     if not found.error or rest.dark or index_per_s * s < (KRYLOV_INDEX if len(found.unknowns) > _LARGE else 1):
-        return found.unknowns
+        return found.unknowns, found.unknowns
     narrow, wide, both = found.unknowns, found.wider, Probes(((eta, omega),), moving.shifts, eta)
     # Narrow many-photon resonances hardly show in the estimates, so the wider set is much wider where that is cheap.
     for tightening in 10.0 ** np.arange(1, 5) * (10 if len(narrow) < _LARGE / 2 else 1):
@@ -143,24 +142,25 @@ def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: 
         ) > _CHECK_SECONDS:
             checked /= 2
         if wide == narrow or _agree(light, narrow, wide, eta, omega, checked):
-            return narrow
+            return narrow, wide
         narrow = wide
     raise InputError("The beat notes of these beams do not converge for so fast an ion. Ask for a lower n.")
 
 
-def in_motion(rest: AtRest, eta: Floats, omega: float, s: float) -> AtRest:
-    """The ion at rest again, on unknowns that hold up to the amplitude s = ω√n of a mode with this η [beam]."""
+def in_motion(rest: AtRest, eta: Floats, omega: float, s: float, *, generous: bool = False) -> AtRest:
+    """The ion at rest again, on unknowns that hold up to the amplitude s = ω√n of a mode with this η [beam].
+
+    The comparison with a wider set is made at the rounded setup, where a narrow resonance may lie elsewhere.
+    So ``generous`` takes the wider set of a medium-sized model, for the amplitudes at which that is cheap.
+    """
     largest = float(np.abs(eta).max())
     if rest.probes is None or rest.dark or not largest * s:
         return rest
     # One choice serves a factor of two in amplitude.
-    light, direction, unknowns = rest.light, coarse(eta / largest), rest.generator.basis.unknowns
-    # Coherences of many photons have narrow resonances, which rounding would move.
-    if np.abs(rest.generator.photons).max() < _MANY_PHOTONS:
-        light, omega = light.rounded(), on_log_grid(omega, 2)
+    omega, direction, unknowns = on_log_grid(omega, 2), coarse(eta / largest), rest.generator.basis.unknowns
     s = omega * 2.0 ** max(math.ceil(math.log2(s * largest / omega)), -2)
     probes = _motion_probes(direction, omega, s)
     if frame_of(rest.ion) and truncated(rest.ion, unknowns, probes, math.inf).error < TOLERANCE / 5:
         return rest
-    start = unknowns | _grown_in_motion(light, rest.probes, direction, omega, s)
-    return widened(rest, start, probes)
+    narrow, wide = _grown_in_motion(rest.light.rounded(), rest.probes, direction, omega, s)
+    return widened(rest, unknowns | (wide if generous and MAX_DENSE < len(narrow) < _LARGE / 2 else narrow), probes)

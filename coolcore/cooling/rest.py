@@ -125,9 +125,9 @@ def at_rest(setup: Setup) -> AtRest:
     return rest_of(light, None if frame and frame[1] else rest_probes(setup))
 
 
-def widened(rest: AtRest, start: Unknowns, probes: Probes) -> AtRest:
+def widened(rest: AtRest, start: Unknowns, probes: Probes, tolerance: float = SLACK * TOLERANCE) -> AtRest:
     """The same ion on ``start``, and on whatever else these probes call for."""
-    found = truncated(rest.ion, start, probes, SLACK * TOLERANCE).unknowns
+    found = truncated(rest.ion, start, probes, tolerance).unknowns
     if found == rest.generator.basis.unknowns:
         return rest
     return replace(settled(rest.light, rest.probes, found), relaxation=rest.relaxation)
@@ -135,7 +135,7 @@ def widened(rest: AtRest, start: Unknowns, probes: Probes) -> AtRest:
 
 @cached
 def _for_modes(rest: AtRest, modes: tuple[tuple[Beams, float], ...]) -> AtRest:
-    return widened(rest, rest.generator.basis.unknowns, Probes(modes))
+    return widened(rest, rest.generator.basis.unknowns, Probes(modes), TOLERANCE)
 
 
 def for_modes(rest: AtRest, motion: Motion) -> AtRest:

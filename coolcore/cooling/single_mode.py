@@ -1,6 +1,6 @@
 """W_SC(n) of one moving mode, summed over the coolant ions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
 from coolcore.base.progress import duration_text
 from coolcore.cooling.micromotion import modulation_index
-from coolcore.cooling.response import Response, in_motion, shooting_seconds
+from coolcore.cooling.response import KRYLOV_INDEX, Response, in_motion, shooting_seconds
 from coolcore.cooling.rest import PER_MS, AtRest, for_modes
 from coolcore.model.motion import Motion, alike
 from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state
@@ -31,19 +31,29 @@ class _Sites:
     drive: Drive
     factors: Floats
     counts: Floats
-    solver: Response | None = None
-    reach: float = -1.0
+    solvers: dict[bool, tuple[float, Response]] = field(default_factory=dict)
+    """For moderate amplitudes and for large ones, each with the amplitude up to which it holds."""
 
-    def response(self, rest: AtRest, s: Floats) -> Floats:
-        drive = self.drive
-        if self.solver is None or (rest.probes and s.max() > self.reach):
-            self.reach = float(s.max())
+    def _solver(self, rest: AtRest, reach: float, moderate: bool) -> Response:
+        if moderate not in self.solvers or (rest.probes and reach > self.solvers[moderate][0]):
+            drive = self.drive
             speeds = np.abs(1 + drive.orders * drive.rf / drive.omega) * np.abs(drive.eta).max(axis=1)
             secular = len(speeds) // 2
-            moving = in_motion(rest, drive.eta[secular], drive.omega, self.reach * speeds.sum() / speeds[secular])
-            self.solver = Response(moving, drive)
-        values = self.solver.at(np.outer(s, self.factors).ravel())
-        return values.reshape(len(s), -1) @ (self.counts * self.factors**2)
+            fastest = reach * speeds.sum() / speeds[secular]
+            moving = in_motion(rest, drive.eta[secular], drive.omega, fastest, generous=moderate)
+            self.solvers[moderate] = reach, Response(moving, drive)
+        return self.solvers[moderate][1]
+
+    def response(self, rest: AtRest, s: Floats, moderate_s: float) -> Floats:
+        amplitudes = np.outer(s, self.factors)
+        if rest.dense or rest.probes is None:
+            values = self._solver(rest, float(s.max()), False).at(amplitudes.ravel()).reshape(amplitudes.shape)
+        else:
+            values = np.zeros(amplitudes.shape)
+            for moderate in (True, False):
+                if (part := (amplitudes <= moderate_s) == moderate).any():
+                    values[part] = self._solver(rest, float(amplitudes[part].max()), moderate).at(amplitudes[part])
+        return values @ (self.counts * self.factors**2)
 
 
 def _sites(motion: Motion) -> list[_Sites]:
@@ -100,7 +110,8 @@ class SingleMode:
             return np.zeros(len(n))
         self._check(n.max())
         s, rest = self._omega * np.sqrt(n), for_modes(self._rest, self._motion)
-        rate = -2 * PER_MS * self._omega * np.sum([sites.response(rest, s) for sites in self._sites], axis=0)
+        moderate = 1.001 * KRYLOV_INDEX * self._omega / self.index_per_root_n
+        rate = -2 * PER_MS * self._omega * np.sum([sites.response(rest, s, moderate) for sites in self._sites], axis=0)
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")

@@ -151,7 +151,7 @@ def _lamb_dicke_effects(around: _Neighbourhood, rest: _Solver, x: Complexes, pro
             (doppler * x, doppler * y, 1e-4 * recoil / omega),
             (force @ x - (readout @ x) * x, force.T @ y, recoil),
         ):
-            figure = max(abs((y @ source).real), 0.03 * abs(y @ source), least)
+            figure = max(abs((y @ source).real), 0.01 * abs(y @ source), least)
             yield moving.effects(moving.solve(source), y, figure)
             yield rest.effects(x, rest.solve(back, adjoint=True), figure)
 
