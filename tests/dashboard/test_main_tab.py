@@ -202,3 +202,18 @@ def test_a_large_ion_draws_coarsely_says_so_and_gives_way_to_the_next_request(vi
     visitor.page.get_by_label("Preset").select_option("ba-experiment")
     expect(visitor.figure("Capture range")).to_have_text("3086")
     expect(visitor.page.get_by_text("Refining")).to_have_count(0)
+
+
+def test_plots_that_fell_behind_on_a_hidden_tab_are_faded_until_they_catch_up(visitor):
+    opacity_is = """(wanted) => {
+        let opacity = 1, view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("rate"))
+        for (; view; view = view.parent) opacity *= Number(view.el.style.opacity || 1)
+        return opacity === wanted
+    }"""
+    page = visitor.open().page
+    visitor.tab("Setup")
+    visitor.type("Setup B", 6)
+    visitor.settles_on("field.gauss=6.0")
+    page.wait_for_function(opacity_is, arg=0.4)
+    visitor.tab("Cooling")
+    page.wait_for_function(opacity_is, arg=1)

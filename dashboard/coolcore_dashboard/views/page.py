@@ -90,6 +90,8 @@ class Dashboard:
         self._readout: Readout | None = None
         self._answered: Inputs | None = None
         """The inputs that the last drawing was asked for."""
+        self._drawn: dict[Tab, Inputs] = {}
+        """The same for each tab. One that is hidden falls behind, and opens faded until it has caught up."""
         self._timing = False
         self._tiles, self._notices = Markup(tiles(None), name="headline"), Notices(self.state)
         self._menu = TabBar.from_param(self.state.param.tab)
@@ -158,7 +160,8 @@ class Dashboard:
         """Mark the headline and the live plots as belonging to other settings than the controls show."""
         self._tiles.styles = {"opacity": "0.4" if faded else "1"}
         for name, holder in self._holders.items():
-            shade = faded and self._tabs[name].shows_readout
+            tab = self._tabs[name]
+            shade = tab.shows_readout and (faded or self._drawn.get(tab, self._answered) != self._answered)
             holder.styles = {**holder.styles, "opacity": "0.4" if shade else "1"}
 
     def _draw(self, outcome: _Solved | InputError) -> bool:
@@ -179,6 +182,7 @@ class Dashboard:
     def _show(self, solved: _Solved) -> None:
         readout, failed = solved.readout, isinstance(solved.content, InputError)
         self._readout, self._answered = None if solved.refusal else readout, solved.asked
+        self._drawn[solved.tab] = solved.asked
         self._sidebar.offer_modes(solved.mode_names)
         self._sidebar.show_rf(solved.rf)
         if readout:
