@@ -21,6 +21,7 @@ def test_upload_fit_apply_and_open_the_link_in_a_new_tab(new_visitor):
     assert len(visitor.filled("scan.data")["x"]) == 161
     visitor.run("Fit")
     visitor.says("reduced χ² = 0.79")
+    visitor.says("ms), without heating.")
     assert visitor.filled("predicted_rate.band")["x"]
     visitor.button("Apply to sliders").click()
     expect(visitor.field("Beam 650 Detuning")).to_have_value(re.compile(r"^23\.(09|10)"))

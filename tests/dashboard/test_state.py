@@ -99,3 +99,14 @@ def test_an_edited_preset_says_so_and_each_value_knows_its_source(ba):
 
 def test_a_message_shows_no_raw_number():
     assert opened().worded("n of 1.47e+03, past 1e+06, at 9.18e-05.") == "n of 1470, past 1×10⁶, at 9.18×10⁻⁵."
+
+
+def test_the_history_names_a_return_and_does_not_list_an_edit_twice():
+    state = opened()
+    state.change({"n0": 200})
+    first = state.last_edit
+    state.change({"n0": 300})
+    second = state.last_edit
+    state.undo()
+    state.change({"n0": 400})
+    assert [step.edit for step in state.history.past[1:]] == [first, second, "Go back to an earlier step"]

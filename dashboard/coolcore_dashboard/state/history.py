@@ -1,13 +1,14 @@
 """Undo and redo, in which no state that was ever reached is dropped."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import Provenance
 
 MAX_STEPS = 1000
+WENT_BACK = "Go back to an earlier step"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class History:
         """Keep ``present``, which is about to be edited. Edits in a row with the same ``drag`` make one step."""
         if drag is None or drag != self._drag:
             # What had been undone goes into the past too, where most editors would throw it away.
-            self.past += [present, *self.future, present] if self.future else [present]
+            self.past += [present, *self.future, replace(present, edit=WENT_BACK)] if self.future else [present]
             self.past, self.future = self.past[-MAX_STEPS:], []
         self._drag = drag
 

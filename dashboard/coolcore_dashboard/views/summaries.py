@@ -50,7 +50,7 @@ def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
             prediction.capture_range, prediction.capture_range_band, functools.partial(number, none="beyond the search")
         )
         time = band(prediction.recool_time_ms, prediction.recool_time_band_ms, duration)
-        text += f" Capture range {capture}; recooling from n₀ = {number(prediction.n0)} in {time}."
+        text += f" Capture range {capture}; recooling from n₀ = {number(prediction.n0)} in {time}, without heating."
     return notice(text, "info") + table(("Fitted", "Value", "Error", "Strongest correlation"), rows)
 
 
