@@ -1,19 +1,14 @@
-"""The light's force on one oscillating ion, by whichever engine suits it, on unknowns that hold in motion."""
+"""The light's force on one oscillating ion, by whichever engine suits it."""
 
 import math
 
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.base.cache import cached
-from coolcore.base.errors import InputError
 from coolcore.base.linalg import kron_sum
-from coolcore.cooling.choice import Light, coarse, doppler_probes, frame_of, on_log_grid
 from coolcore.cooling.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
-from coolcore.cooling.rest import AtRest, rest_of, settled, widened
-from coolcore.model.generator import MAX_DENSE, Generator
-from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
-from coolcore.model.unknowns import Unknowns
+from coolcore.cooling.rest import AtRest
+from coolcore.model.generator import Generator
 from coolcore.solvers.amplitudes import FirstHarmonic
 from coolcore.solvers.harmonics import TAIL, Drive, fourier_cutoff
 from coolcore.solvers.imex import Equation
@@ -22,10 +17,6 @@ from coolcore.solvers.shooting import Shooting
 
 KRYLOV_INDEX = 6.0
 """The modulation index up to which one Krylov space costs less than shooting."""
-_AGREEMENT = 5e-4
-"""Between a set of unknowns and a wider one. For a large set it grows with the size, up to ten times."""
-_LARGE = 500
-_CHECK_SECONDS = 0.05
 
 
 def equation_of(generator: Generator) -> Equation:
@@ -51,7 +42,7 @@ class Response:
         self._reach = 0.0
         self._shooting: Shooting | None = None
         if rest.dense and not drive.rf and self._index_per_s:
-            eta, (steady, resolvent) = drive.eta[0], vars(rest.dense).values()
+            eta, steady, resolvent = drive.eta[0], rest.dense.steady, rest.dense.resolvent
             force = eta @ generator.absorption
             self._dense = Periodic(steady, resolvent.values, generator.dense_doppler(eta), force, drive.omega)
 
@@ -103,64 +94,3 @@ class Response:
         if (left := np.isnan(values)).any():
             values[left] = self.by_shooting(s[left])
         return values
-
-
-def _motion_probes(eta: Beams, omega: float, s: float) -> Probes:
-    return Probes(shifts=doppler_probes(2 * s * np.array(eta), omega), force=eta, at_rest=False)
-
-
-@cached
-def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: float, s: float) -> bool:
-    """Whether two sets of unknowns give the same force at amplitudes up to ``s``."""
-    drive, amplitudes = (
-        Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))),
-        s * np.array([0.2, 0.35, 0.5, 0.65, 0.8, 1.0]),
-    )
-    first, second = (Response(settled(light, Probes(), each), drive).at(amplitudes) for each in (narrow, wide))
-    allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0) ** 2, 10.0)
-    return bool((np.abs(first - second) <= allowed * (np.abs(second) + np.abs(second).mean()) + 1e-12).all())
-
-
-@cached
-def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: float) -> tuple[Unknowns, Unknowns]:
-    """Grown for the Doppler shifts of this amplitude, and then until a wider set gives the same force: both sets."""
-    rest = rest_of(light, probes)
-    unknowns, index_per_s = rest.generator.basis.unknowns, 2 * modulation_index(rest.generator, np.array(eta)) / omega
-    moving = _motion_probes(eta, omega, s)
-    found = truncated(rest.ion, unknowns, moving, TOLERANCE)
-    # At a small amplitude the check at rest holds.
-    if not found.error or rest.dark or index_per_s * s < (KRYLOV_INDEX if len(found.unknowns) > _LARGE else 1):
-        return found.unknowns, found.unknowns
-    narrow, wide, both = found.unknowns, found.wider, Probes(((eta, omega),), moving.shifts, eta)
-    # Narrow many-photon resonances hardly show in the estimates, so the wider set is much wider where that is cheap.
-    for tightening in 10.0 ** np.arange(1, 5) * (10 if len(narrow) < _LARGE / 2 else 1):
-        if len(narrow) < _LARGE or wide == narrow:
-            wide = truncated(rest.ion, wide, both, TOLERANCE / tightening, prune=False).unknowns
-        checked = s
-        while (index := float(index_per_s * checked)) > KRYLOV_INDEX and shooting_seconds(
-            len(wide), index
-        ) > _CHECK_SECONDS:
-            checked /= 2
-        if wide == narrow or _agree(light, narrow, wide, eta, omega, checked):
-            return narrow, wide
-        narrow = wide
-    raise InputError("The beat notes of these beams do not converge for so fast an ion. Ask for a lower n.")
-
-
-def in_motion(rest: AtRest, eta: Floats, omega: float, s: float, *, generous: bool = False) -> AtRest:
-    """The ion at rest again, on unknowns that hold up to the amplitude s = ω√n of a mode with this η [beam].
-
-    The comparison with a wider set is made at the rounded setup, where a narrow resonance may lie elsewhere.
-    So ``generous`` takes the wider set of a medium-sized model, for the amplitudes at which that is cheap.
-    """
-    largest = float(np.abs(eta).max())
-    if rest.probes is None or rest.dark or not largest * s:
-        return rest
-    # One choice serves a factor of two in amplitude.
-    omega, direction, unknowns = on_log_grid(omega, 2), coarse(eta / largest), rest.generator.basis.unknowns
-    s = omega * 2.0 ** max(math.ceil(math.log2(s * largest / omega)), -2)
-    probes = _motion_probes(direction, omega, s)
-    if frame_of(rest.ion) and truncated(rest.ion, unknowns, probes, math.inf).error < TOLERANCE / 5:
-        return rest
-    narrow, wide = _grown_in_motion(rest.light.rounded(), rest.probes, direction, omega, s)
-    return widened(rest, unknowns | (wide if generous and MAX_DENSE < len(narrow) < _LARGE / 2 else narrow), probes)

@@ -8,8 +8,9 @@ import numpy as np
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, duration_text
+from coolcore.cooling.in_motion import in_motion
 from coolcore.cooling.micromotion import modulation_index
-from coolcore.cooling.response import equation_of, in_motion
+from coolcore.cooling.response import equation_of
 from coolcore.cooling.rest import PER_MS, AtRest, for_modes
 from coolcore.cooling.thermal_modes import bands
 from coolcore.model.motion import Motion

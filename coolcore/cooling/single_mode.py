@@ -7,8 +7,9 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
 from coolcore.base.progress import duration_text
+from coolcore.cooling.in_motion import in_motion
 from coolcore.cooling.micromotion import modulation_index
-from coolcore.cooling.response import KRYLOV_INDEX, Response, in_motion, shooting_seconds
+from coolcore.cooling.response import KRYLOV_INDEX, Response, shooting_seconds
 from coolcore.cooling.rest import PER_MS, AtRest, for_modes
 from coolcore.model.motion import Motion, alike
 from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state

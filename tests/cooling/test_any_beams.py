@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import coolcore
 from coolcore import InputError, cooling_rate, load_setup, spectrum, with_values
-from coolcore.cooling import line_shape, response, sampling
+from coolcore.cooling import in_motion, response, sampling, scan_engines
 from coolcore.cooling.correlations import dense_correlations, sparse_correlations
 from coolcore.cooling.micromotion import modulated
 from coolcore.cooling.one_period import one_period
-from coolcore.cooling.rest import at_rest
+from coolcore.cooling.rest import at_rest, settled
 from coolcore.model import truncation
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.solvers.gmres import Gmres
@@ -169,7 +169,7 @@ def test_the_sparse_correlations_and_spectra_equal_the_dense_ones(ybby, monkeypa
         assert sparse == pytest.approx(dense, rel=1e-6, abs=1e-9)
     ba = load_setup("ba-experiment")
     expected = [spectrum(ba, temperature_mk=mk).excited_population for mk in (0, 0.3)]
-    monkeypatch.setattr(line_shape, "MAX_DENSE", 0)
+    monkeypatch.setattr(scan_engines, "MAX_DENSE", 0)
     assert spectrum(ba).excited_population == pytest.approx(expected[0], rel=1e-6)
     assert spectrum(ba, temperature_mk=0.3).excited_population == pytest.approx(expected[1], rel=1e-4)
 
@@ -180,11 +180,11 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     expected = cooling_rate(setup, n).rate_per_ms
     rest, motion = at_rest(setup), selected_mode(setup)
     few = truncation.first_set(rest.ion)
-    poor = response.settled(rest.light, rest.probes, few)
-    monkeypatch.setattr(response, "rest_of", lambda light, probes: response.settled(light, probes, few))
-    monkeypatch.setattr(response, "TOLERANCE", 0.5)
+    poor = settled(rest.light, rest.probes, few)
+    monkeypatch.setattr(in_motion, "rest_of", lambda light, probes: settled(light, probes, few))
+    monkeypatch.setattr(in_motion, "TOLERANCE", 0.5)
     drive, s = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3)), motion.omega[0] * np.sqrt(n)
-    repaired = response.in_motion(
+    repaired = in_motion.in_motion(
         dataclasses.replace(poor, probes=truncation.Probes()), drive.eta[0], drive.omega, s[0]
     )
     before, after = (-2e3 * drive.omega * response.Response(each, drive).at(s) for each in (poor, repaired))
@@ -198,7 +198,7 @@ def test_a_narrow_many_photon_resonance_is_not_missed():
     rest, motion = at_rest(setup), selected_mode(setup)
     many = truncation.truncated(rest.ion, rest.generator.basis.unknowns, rest.probes, 1e-6, prune=False).unknowns
     drive = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3))
-    force = response.Response(response.settled(rest.light, rest.probes, many), drive).at(drive.omega * np.sqrt([50]))
+    force = response.Response(settled(rest.light, rest.probes, many), drive).at(drive.omega * np.sqrt([50]))
     assert cooling_rate(setup, 50).rate_per_ms == pytest.approx(-2e3 * drive.omega * force, rel=3e-3)
 
 

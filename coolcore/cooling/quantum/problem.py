@@ -13,8 +13,8 @@ from scipy import special
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step
+from coolcore.cooling.in_motion import in_motion
 from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
-from coolcore.cooling.response import in_motion
 from coolcore.cooling.rest import PER_MS, AtRest, at_rest
 from coolcore.cooling.sampling import announce
 from coolcore.cooling.single_mode import SingleMode
