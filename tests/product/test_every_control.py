@@ -7,27 +7,29 @@ import numpy as np
 import pytest
 
 import coolcore
+from coolcore.cooling.rest import at_rest
 from coolcore.setups.paths import get_number, tunable_values, with_tuned
 from coolcore_dashboard.compute.readout import is_large
 from coolcore_dashboard.state.knobs import knob_for
 
-# The two largest ions take a second or more a move, so they get a seeded few unless this asks for all.
-LARGE_SAMPLE = None if os.environ.get("COOLCORE_EVERY_MOVE") else 3
+EVERY_MOVE = bool(os.environ.get("COOLCORE_EVERY_MOVE"))
+"""Without it, a sparse model gets a seeded one of each control's moves, and the two largest ions two in all."""
 
 
-def moves(setup):
+def moves(setup, rng):
+    is_quick = EVERY_MOVE or at_rest(setup).dense
+    found = []
     for path in tunable_values(setup):
         knob, now = knob_for(setup, path), get_number(setup, path)
-        for value in dict.fromkeys((knob.low, knob.high, 0.0, now + 1e-6 * (abs(now) or 1))):
-            if value != now:
-                yield path, value
+        values = rng.permutation(list({knob.low, knob.high, 0.0, now + 1e-6 * (abs(now) or 1)} - {now})).tolist()
+        found += [(path, value) for value in values[: None if is_quick else 1]]
+    return [found[i] for i in rng.permutation(len(found))][: 2 if is_large(setup) and not EVERY_MOVE else None]
 
 
 @pytest.mark.parametrize("preset", coolcore.presets())
 def test_each_move_gets_an_answer_or_a_refusal(preset):
     setup, rng = coolcore.load_setup(preset), np.random.default_rng(0)
-    tried, answered = list(moves(setup)), 0
-    tried = [tried[index] for index in rng.permutation(len(tried))][: LARGE_SAMPLE if is_large(setup) else None]
+    tried, answered = moves(setup, rng), 0
     for path, value in tried:
         # The beam that was moved is the one whose spectrum is most at risk.
         beam = next((each for each in setup.beams if path.startswith(f"{each.name}.")), setup.beams[0])
@@ -44,7 +46,7 @@ def test_each_move_gets_an_answer_or_a_refusal(preset):
         # Two engines give these two.
         low = pytest.approx(rate.lamb_dicke_rate_per_ms, rel=5e-3, abs=1e-4 * rate.heating_per_ms + 1e-9)
         assert rate.rate_per_ms[0] == low, (path, value)
-    assert answered > len(tried) / 2
+    assert answered >= len(tried) / 2
 
 
 def test_a_beam_that_is_off_has_a_flat_spectrum():

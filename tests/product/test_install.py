@@ -22,11 +22,11 @@ def run(*command, **options):
     return done.stdout
 
 
-def check_page(server, query, capture_range):
+def check_page(server, query, capture_range, chart="rate"):
     with chromium() as browser:
         visitor = Visitor(browser.new_context(), server.url).open(query)
         expect(visitor.figure("Capture range")).to_have_text(capture_range)
-        assert visitor.filled("rate.curve")["x"] and visitor.problems == []
+        assert visitor.filled(f"{chart}.curve")["x"] and visitor.problems == []
 
 
 def test_a_wheel_runs_from_any_folder_and_writes_nothing_into_its_own(tmp_path):
@@ -49,7 +49,7 @@ def test_a_wheel_runs_from_any_folder_and_writes_nothing_into_its_own(tmp_path):
     printed = json.loads(run(script("coolcore"), "rate", "lambda-stretch", "--json", **options))
     assert printed["capture_range"] == pytest.approx(4238.023, rel=0.002)
     with serving(script("coolcore-dashboard"), "--no-browser", environment=environment) as server:
-        check_page(server, "?lesson=beyond-lamb-dicke", "1913")
+        check_page(server, "?lesson=beyond-lamb-dicke", "1913", "rate_so_far")
     assert set(site.rglob("*")) == before
 
 

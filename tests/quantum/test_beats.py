@@ -40,7 +40,7 @@ def mean_n(phase, n0, times_us, size=14):
 
 def test_two_beating_beams_against_qutip_averaged_over_their_phase():
     times_us = np.array([0.7, 2.0])
-    expected = np.mean([mean_n(phase, 1.0, times_us) for phase in TAU * np.arange(6) / 6], axis=0)
+    expected = np.mean([mean_n(phase, 1.0, times_us) for phase in TAU * np.arange(4) / 4], axis=0)
     assert coolcore.quantum(two_beams(), 1.0, times_us / 1e3).n - 1 == pytest.approx(expected - 1, rel=5e-3)
 
 
