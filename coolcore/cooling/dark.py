@@ -14,6 +14,8 @@ from coolcore.model.levels import Levels
 from coolcore.setups.atom import fraction_text
 
 DARK_POPULATION = 1e-9
+FAINT_POPULATION = 1e-4
+_NO_FIELD_GAUSS = 0.1
 _FAR_LINEWIDTHS = 20
 
 
@@ -24,6 +26,12 @@ def is_dark(generator: Generator, state: Floats, *, unique: bool = True) -> bool
     """
     coherence = float(np.abs(generator.turned(state)).max())
     return coherence < 1e-11 or (not unique and coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION)
+
+
+def is_dark_without_field(light: Light, generator: Generator, state: Floats) -> bool:
+    """Far-off hyperfine lines keep a trace of fluorescence where a spinless ion would have none."""
+    has_no_field = light.field is not None and light.field.gauss < _NO_FIELD_GAUSS
+    return has_no_field and bool(light.atom.scheme.nuclear_spin) and float(generator.excited @ state) < FAINT_POPULATION
 
 
 def _named(levels: Levels, chosen: Flags) -> str:
@@ -54,8 +62,9 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
         cause = collects
     elif missed := _missed_states(generator, state):
         cause = missed
-    elif light.field and light.field.gauss < 1e-2:
-        cause = "with no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
+    elif light.field and light.field.gauss < _NO_FIELD_GAUSS:
+        weak = "next to " * bool(light.field.gauss)
+        cause = f"with {weak}no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
     else:
         cause = "the light is too weak or too far detuned, or leaves a dark state"
     several = "" if unique else " Its steady state is not unique: it depends on where the ion started."

@@ -101,7 +101,7 @@ def _fate(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> 
         fate = f"stalls at n = {plain.end:.4g}" if plain.direction < 0 else "heats"
         return [f"n0 = {n0:g} is above the capture range of {capture:.4g}: the mode {fate} and is never recooled."]
     if time_down_to(heated, n0, target) is None:
-        fate = f"levels off at n = {heated.end:.3g}" if heated.settles else "runs away"
+        fate = f"levels off at n = {heated.end:.3g}" if heated.settles else f"rises past n = {heated.end:.3g}"
         return [
             f"With heating the mode {fate}, so it never reaches n = {target:g}. Only the curve without heating does."
         ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.cooling.choice import Light, frame_of, least_set, micromotion_probes
-from coolcore.cooling.dark import DARK_POPULATION, dark_warning, fine_structure_warnings, is_dark
+from coolcore.cooling.dark import DARK_POPULATION, FAINT_POPULATION, dark_warning, fine_structure_warnings, is_dark
 from coolcore.cooling.rest import at_rest
 from coolcore.cooling.scan_engines import LineScan
 from coolcore.cooling.warm_spectrum import WARM_SIZE, warm_population
@@ -95,7 +95,7 @@ def excited_population(
     scan, population, warnings = _checked_at_rest(setup, scan, found)
     if held is None and (ion.levels.states[0].f is not None or population.max() < DARK_POPULATION):
         rest = at_rest(setup)
-        warnings += rest.warnings if not rest.dark or population.max() < 1e5 * DARK_POPULATION else ()
+        warnings += rest.warnings if not rest.dark or population.max() < FAINT_POPULATION else ()
     if is_warm and population.max() >= DARK_POPULATION:
         cold = population
         if scan.generator.size > WARM_SIZE:

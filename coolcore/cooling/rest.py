@@ -9,7 +9,13 @@ from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.linalg import sparse_lu
 from coolcore.cooling.choice import SLACK, Light, coarse, frame_of, rest_probes, unknowns_at_rest
-from coolcore.cooling.dark import dark_warning, fine_structure_warnings, is_dark, repumper_warnings
+from coolcore.cooling.dark import (
+    dark_warning,
+    fine_structure_warnings,
+    is_dark,
+    is_dark_without_field,
+    repumper_warnings,
+)
 from coolcore.model.generator import MAX_DENSE, Generator
 from coolcore.model.light import DrivenIon
 from coolcore.model.motion import Motion
@@ -99,7 +105,7 @@ def settled(light: Light, probes: Probes | None, unknowns: Unknowns) -> AtRest:
             is_dark(generator, state) or np.abs(generator.turned(fed)).max() > np.abs(generator.turned(state)).max() / 2
         )
         relaxation = 0.0 if dark else _slowest_visible_decay(generator, lu, state)
-        dark = relaxation < _STALLED * generator.ion.linewidth
+        dark = relaxation < _STALLED * generator.ion.linewidth or is_dark_without_field(light, generator, state)
     warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
     return AtRest(
         light,

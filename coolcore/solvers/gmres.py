@@ -7,7 +7,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.progress import checkpoint
 
-_LEAST_ITERATIONS, _MOST_ITERATIONS = 3, 300
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 3, 120
 
 
 class Gmres:

@@ -84,7 +84,7 @@ class Shooting:
         rest = self._at_rest(np.linspace(0, math.tau, phases, endpoint=False))[None]
         x, steps = rest.repeat(len(s), axis=0), self._step_count(float(s.max()))
         gmres, earlier, size = Gmres(len(s), rest.size, _RESIDUAL), np.full(len(s), np.nan), None
-        change = earlier
+        change, failed = earlier, False
 
         def apply(y: Floats) -> tuple[Floats, Floats]:
             later, work = self._one_period(y.reshape(x.shape), s, steps)
@@ -112,6 +112,9 @@ class Shooting:
             if (settled := change <= _STEP_ERROR * (falls - 1) * scale).all():
                 break
             if np.isnan(scale).any():
+                if failed:  # so it was not that the steps were unstable
+                    break
+                failed = True
                 x, size = rest.repeat(len(s), axis=0), None
             earlier, steps = work, 2 * steps
         spectrum = np.linalg.norm(np.fft.rfft(x - rest, axis=1), axis=2)

@@ -257,3 +257,10 @@ def test_gmres_is_not_satisfied_by_removing_one_huge_part_of_the_residual():
     source = np.append(1e4 * rng.normal(size=20), rng.normal(size=20))
     reading = Gmres(1, 40, 1e-5).solve(lambda z: (z @ matrix.T, z @ readout), source[None], np.ones(1), np.ones(1))[1]
     assert reading == pytest.approx(1 + readout @ np.linalg.solve(matrix, source), rel=1e-4)
+
+
+@pytest.mark.parametrize("gauss", [0, 0.012])
+def test_a_hyperfine_ion_without_a_field_is_dark_and_says_why(gauss):
+    setup = setup_of("yb171-doppler", {"field.gauss": gauss, "crystal.rf_mhz": 21, "crystal.micromotion_nm.0": 60})
+    for result in (cooling_rate(setup, 1), spectrum(setup, -14)):
+        assert any("no magnetic field" in warning for warning in result.to_dict()["warnings"])

@@ -24,6 +24,14 @@ _MESSAGE_BYTES = 5_000_000
 """Uploads come in pieces that are smaller than this."""
 
 
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """A tab that closes while an update is on its way is none."""
+    from tornado.iostream import StreamClosedError
+    from tornado.websocket import WebSocketClosedError
+
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError | StreamClosedError))
+
+
 def _greet(setup: "Setup", limits: "Limits", workspace: "Workspace | None") -> Any:
     import panel as pn
 
@@ -81,6 +89,8 @@ def serve(
     from coolcore_dashboard.server.app import warm_up
 
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)  # its warning of the "*" below would be untrue
+    for name in ("asyncio", "tornado.application"):
+        logging.getLogger(name).addFilter(_is_a_fault)
     routes: list[Any] = [("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})]
     server = pn.serve(
         {"/": lambda: _greet(loaded, CLASSROOM if classroom else ALONE, kept)},
