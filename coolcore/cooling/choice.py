@@ -5,6 +5,7 @@ rounded to a coarse grid, which neighbouring slider values share, and is then ch
 No result depends on what was asked before.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -46,7 +47,7 @@ class Light:
     def of(cls, setup: Setup) -> "Light":
         return cls(setup.atom, setup.field, setup.beams)
 
-    @property
+    @functools.cached_property
     def ion(self) -> DrivenIon:
         return driven_ion_of(self.atom, self.field, self.beams)
 

@@ -33,7 +33,7 @@ def _alike_ions(rest: AtRest, motion: Motion, ions: Ints) -> tuple[Floats, Float
     eta, displacement = motion.floquet_eta[:, ions], motion.displacement[:, ions]
     if rest.dense and not motion.rf and (rest.probes is None or not beat_sectors(generator).size):
         found = dense_correlations(rest, motion.omega)
-        diffusion = np.tensordot(generator.emission(rest.state), motion.emission, 2)
+        diffusion = generator.emission(rest.state).ravel() @ motion.emission.reshape(-1, motion.emission[0, 0].size)
     else:
         ion = modulated(generator, motion.rf, excess, orders // 2 + bool(excess.any()))
         found = sparse_correlations(generator, ion, excess, motion.omega, eta.reshape(-1, *eta.shape[2:]))

@@ -125,6 +125,7 @@ def rest_of(light: Light, probes: Probes | None) -> AtRest:
     return settled(light, probes, frame[0] if frame and probes is None else unknowns_at_rest(light, probes or Probes()))
 
 
+@cached
 def at_rest(setup: Setup) -> AtRest:
     light = Light.of(setup)
     frame = frame_of(light.ion)

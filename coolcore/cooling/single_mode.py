@@ -58,6 +58,8 @@ class _Sites:
 
 
 def _sites(motion: Motion) -> list[_Sites]:
+    if len(motion.excess) == 1 and not motion.rf:  # one ion needs no sorting
+        return [_Sites(Drive(float(motion.omega[0]), motion.eta[0], 0.0, motion.excess[0]), np.ones(1), np.ones(1))]
     eta, excess, counts = motion.distinct_sites()
     eta, omega = eta[:, 0], float(motion.omega[0])
     sizes = np.abs(eta[:, eta.shape[1] // 2]).max(axis=1)

@@ -136,7 +136,7 @@ class Generator:
     def emission(self, x: Floats) -> Floats:
         """The photons emitted per µs, at [..., transition, q + 1]."""
         rates = [self.ion.decay_rates[name] * (d * d).sum(axis=2) for name, d in self.ion.levels.dipoles.items()]
-        return np.einsum("...e,tqe->...tq", self.populations(x), np.array(rates))
+        return (np.array(rates) @ self.populations(x)[..., None, :, None])[..., 0]
 
     @functools.cached_property
     def liouvillian(self) -> Sparse:
