@@ -18,7 +18,10 @@ T = TypeVar("T")
 
 
 def _size(value: object) -> int:
-    """A record that is marked ``shared`` is one of a few that many entries point to, and counts for none."""
+    """A record that is marked ``shared`` is one of a few that many entries point to, and counts for none.
+
+    One with a ``__sizeof__`` of its own is taken at its word.
+    """
     if isinstance(value, np.ndarray):
         owner = value.base if isinstance(value.base, np.ndarray) else value
         return owner.nbytes + 128
@@ -26,7 +29,8 @@ def _size(value: object) -> int:
         return sum(map(_size, vars(value).values()))
     if isinstance(value, tuple | list):
         return sys.getsizeof(value) + sum(map(_size, value))
-    if hasattr(value, "__dataclass_fields__") and not getattr(value, "shared", False):
+    is_walked = hasattr(value, "__dataclass_fields__") and type(value).__sizeof__ is object.__sizeof__
+    if is_walked and not getattr(value, "shared", False):
         return 256 + sum(map(_size, vars(value).values()))
     return sys.getsizeof(value)
 

@@ -77,6 +77,7 @@ class Light:
         return Light(self.atom, field, tuple(map(beam_rounded, self.beams)))
 
 
+@functools.lru_cache(maxsize=4)
 def frame_of(ion: DrivenIon) -> tuple[Unknowns, bool] | None:
     """The unknowns of a small static frame, and whether they leave nothing out."""
     return static_frame(terms_of(ion), int(ion.levels.ground.sum()), len(ion.detunings), MAX_DENSE)

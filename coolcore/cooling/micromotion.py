@@ -16,14 +16,8 @@ MAX_SIZE = 60_000
 
 
 def modulation_index(generator: Generator, phases: Floats) -> Floats:
-    """The amplitude of the phase of the coherence that feels it most, for beams' phases at [..., beam].
-
-    Beyond a static frame, coherences of more than two photons are weak and do not count.
-    """
-    photons = generator.photons
-    if len(np.unique(generator.basis.unknowns.pairs)) < generator.size:
-        photons = photons[:, np.abs(photons).sum(axis=0) <= 2]
-    return np.asarray(np.abs(phases @ photons).max(axis=-1))
+    """The amplitude of the phase of the coherence that feels it most, for beams' phases at [..., beam]."""
+    return np.asarray(np.abs(phases @ generator.basis.leading_photons).max(axis=-1))
 
 
 def rf_order(generator: Generator, index: float) -> int:

@@ -1,5 +1,7 @@
 """The ion at rest under the beams: the starting point of every other calculation."""
 
+import functools
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,6 +58,9 @@ class AtRest:
     dark: bool
     """Whether the ion sits in a state that no motion brings back into the light."""
     warnings: tuple[str, ...]
+
+    def __sizeof__(self) -> int:
+        return sys.getsizeof(self.generator) + 16 * self.generator.size ** (2 if self.dense else 1)
 
     @property
     def ion(self) -> DrivenIon:
@@ -125,7 +130,7 @@ def rest_of(light: Light, probes: Probes | None) -> AtRest:
     return settled(light, probes, frame[0] if frame and probes is None else unknowns_at_rest(light, probes or Probes()))
 
 
-@cached
+@functools.lru_cache(maxsize=4)  # one calculation asks several times
 def at_rest(setup: Setup) -> AtRest:
     light = Light.of(setup)
     frame = frame_of(light.ion)

@@ -53,6 +53,12 @@ class Basis:
     absorption: _Entries
 
     @functools.cached_property
+    def leading_photons(self) -> Floats:
+        """The distinct columns of ``photons``. Beyond a static frame, those of more than two are weak and left out."""
+        is_static = len(np.unique(self.unknowns.pairs)) == len(self.unknowns)
+        return np.unique(self.photons[:, is_static | (np.abs(self.photons).sum(axis=0) <= 2)], axis=1)
+
+    @functools.cached_property
     def doppler(self) -> Floats:
         """D_l at [beam, row, column]."""
         return self.photons[:, :, None] * np.eye(len(self.partner))[self.partner]

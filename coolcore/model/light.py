@@ -36,6 +36,10 @@ class DrivenIon:
     linewidths: Floats
     """[beam]"""
 
+    def __sizeof__(self) -> int:
+        """With the arrays that are made on first use."""
+        return 1000 + 2 * self.couplings.nbytes
+
     @property
     def beam_count(self) -> int:
         return len(self.linewidths)

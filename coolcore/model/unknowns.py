@@ -190,6 +190,7 @@ def _terms(states: int, driven_bytes: bytes, decaying_bytes: bytes) -> Terms:
     return Terms(states, table[0], table[1], table[2], table[3], table[4], table[5:], driven, decaying)
 
 
+@functools.lru_cache(maxsize=4)
 def terms_of(ion: DrivenIon) -> Terms:
     return _terms(len(ion.widths), (ion.couplings != 0).tobytes(), (_jumps(ion) != 0).tobytes())
 
