@@ -29,9 +29,16 @@ def _motion_probes(eta: Beams, omega: float, s: float) -> Probes:
 
 @cached
 def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: float, s: float) -> bool:
-    """Whether two sets of unknowns give the same force at amplitudes up to ``s``."""
+    """Whether two sets of unknowns give the same force at amplitudes up to ``s``.
+
+    For a nearly dark ion the wider set may have no solution at the larger amplitudes. The smaller ones then decide.
+    """
     drive, amplitudes = Drive(omega, np.array([eta]), 0.0, np.zeros(len(eta))), s * _CHECKED_SHARES
     first, second = (Response(settled(light, Probes(), each), drive).at(amplitudes) for each in (narrow, wide))
+    solved = np.isfinite(second)
+    if not solved.any():
+        return False
+    first, second = first[solved], second[solved]
     allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0) ** 2, 10.0)
     return bool((np.abs(first - second) <= allowed * (np.abs(second) + np.abs(second).mean()) + 1e-12).all())
 
