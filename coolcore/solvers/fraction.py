@@ -10,7 +10,7 @@ Four matrices go through at once as vector lanes, stored flat at [row, column, r
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats, Ints
-from coolcore.solvers.jit import kernel
+from coolcore.base.jit import kernel
 from coolcore.solvers.lanes import fill, load, store
 
 LANES = 4

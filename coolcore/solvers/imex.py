@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.jit import kernel
 from coolcore.base.linalg import Sparse, sparse_lu
-from coolcore.solvers.jit import kernel
 from coolcore.solvers.lanes import aligned, fill, load, store
 
 LANES = 16

@@ -11,7 +11,7 @@ The system is linear over the reals only, so a vector holds its complex numbers 
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats
-from coolcore.solvers.jit import kernel
+from coolcore.base.jit import kernel
 from coolcore.solvers.lanes import fill, load, store
 
 _LANES = 32

@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from coolcore.base.arrays import Floats
-from coolcore.solvers.jit import kernel
+from coolcore.base.jit import kernel
 
 
 class _Lanes(types.Type):

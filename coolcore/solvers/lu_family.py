@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.jit import kernel
 from coolcore.base.linalg import Sparse
 from coolcore.base.progress import checkpoint
-from coolcore.solvers.jit import kernel
 from coolcore.solvers.lanes import fill, load, store
 
 LANES = 4

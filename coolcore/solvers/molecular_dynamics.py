@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coolcore.base.arrays import Floats, Ints
+from coolcore.base.jit import kernel
 from coolcore.solvers.imex import Equation
-from coolcore.solvers.jit import kernel
 
 
 class Internal(NamedTuple):

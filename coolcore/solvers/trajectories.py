@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.jit import kernel
 from coolcore.solvers.imex import LANES, Equation, Timing
-from coolcore.solvers.jit import kernel
 from coolcore.solvers.lanes import aligned, fill, load, store
 
 

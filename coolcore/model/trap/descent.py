@@ -4,27 +4,16 @@ A search runs hundreds of these, and SciPy's minimiser would spend most of that 
 Arrays here are [axis, ion], flattened, so that the loop over ions vectorises.
 """
 
-import contextlib
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from coolcore.base.arrays import Floats
+from coolcore.base.jit import kernel
 
 _MEMORY = 6
 _MOST_STEPS = 3000
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    compiled = numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")(function)
-    with contextlib.suppress(RuntimeError):  # there is no folder to write the cache to
-        compiled.enable_caching()
-    return compiled
-
-
-@_compiled
+@kernel
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -32,13 +21,13 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@_compiled
+@kernel
 def _add(target: Floats, factor: float, source: Floats) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]
 
 
-@_compiled
+@kernel
 def _energy(r: Floats, springs: Floats, gradient: Floats) -> float:
     """The energy. Its gradient is written to the last argument."""
     for i in range(len(r)):
@@ -59,7 +48,7 @@ def _energy(r: Floats, springs: Floats, gradient: Floats) -> float:
     return total
 
 
-@_compiled
+@kernel
 def descend(r: Floats, springs: Floats, spacing: float, tolerance: float) -> float:
     """Move ``r`` downhill in place, until the force is under ``tolerance``, and return its energy.
 
