@@ -69,7 +69,7 @@ def beat_warnings(rest: AtRest, motion: Motion, rate_per_ms: Floats) -> list[str
     slowest = np.abs(ion.beat_rates(unknowns.photons[within_level])).min(initial=np.inf)
     if (slow := np.abs(rate_per_ms) > PER_MS * slowest).any():
         index = int(np.abs(rate_per_ms).argmax())
-        eta, rate = motion.eta[index, np.abs(motion.eta[index]).max(axis=1).argmax()], float(rate_per_ms[index])
+        eta, rate = motion.strongest_eta(index), float(rate_per_ms[index])
         shares = _rate_range(
             rest.light, rest.probes, tuple(eta.tolist()), float(motion.omega[index]), abs(rate) / PER_MS
         )

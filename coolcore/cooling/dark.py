@@ -92,7 +92,7 @@ def fine_structure_warnings(light: Light) -> list[str]:
 def _missed_states(generator: Generator, state: Floats) -> str:
     """Where most of the population waits in states that every tone misses, though one is near others of their level."""
     ion = generator.ion
-    if ion.levels.states[0].f is None:
+    if not ion.levels.is_hyperfine:
         return ""
     nearest = np.where(ion.couplings != 0, np.abs(ion.line_detunings), np.inf).min(axis=(0, 1))
     level = np.array([state.level for state in ion.levels.states])

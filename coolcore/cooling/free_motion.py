@@ -210,9 +210,8 @@ def free_motion(
     state = np.concatenate([positions, velocities, states], axis=None)
 
     # What is said of the pseudopotential does not hold here, where the field is the true one.
-    warnings = [
-        text for text in mode_warnings(setup, motion, lamb_dicke(setup, motion)) if "pseudopotential" not in text
-    ]
+    moot = normal_modes(setup.crystal).rf_warnings if setup.crystal else ()
+    warnings = [text for text in mode_warnings(setup, motion, lamb_dicke(setup, motion)) if text not in moot]
     if setup.mode.heating_per_s:
         warnings.append("Free motion has no noise in it, so mode.heating_per_s is left out.")
     n, now = np.tile(start, (len(times), 1)), 0.0

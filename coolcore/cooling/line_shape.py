@@ -93,7 +93,7 @@ def excited_population(
     if is_warm and held is not None:
         return np.clip(warm_population(setup, scan, None, temperature_mk)[0], 0.0, 1.0), ()
     scan, population, warnings = _checked_at_rest(setup, scan, found)
-    if held is None and (ion.levels.states[0].f is not None or population.max() < DARK_POPULATION):
+    if held is None and (ion.levels.is_hyperfine or population.max() < DARK_POPULATION):
         rest = at_rest(setup)
         warnings += rest.warnings if not rest.dark or population.max() < FAINT_POPULATION else ()
     if is_warm and population.max() >= DARK_POPULATION:

@@ -38,14 +38,14 @@ def one_period(setup: Setup, n: float) -> Period:
     rest, omega = at_rest(setup), float(motion.omega[0])
     mode, phase = SingleMode(rest, motion), np.linspace(0, math.tau, 241)
     force, photons = mode.through_period(max(n, 1e-9), phase)
-    force, eta = 2e-3 * math.sqrt(n) / omega * force, motion.eta[0]
+    force = 2e-3 * math.sqrt(n) / omega * force
     return Period(
         time_us=phase / omega,
         position=np.sin(phase),
         velocity=np.cos(phase),
         force=force - force[:-1].mean(),
         photons_per_us=photons,
-        eta=eta[np.abs(eta).max(axis=1).argmax()],
+        eta=motion.strongest_eta(0),
         quanta_per_period=-1e-3 * n * float(mode.rate_per_ms(np.array([n]))[0]) * math.tau / omega,
         n=n,
         warnings=(*rest.warnings, *micromotion_left_out(setup, "The force through one period")),

@@ -63,7 +63,7 @@ def _assumptions(setup: Setup, pair: Lambda, rabi: tuple[float, float], delta: f
     )
     branches = np.asarray(decays)[list(pair.lower)] / max(gamma, 1e-300)
     inside = float(rest.populations[[*pair.lower, pair.upper]].sum())
-    eta = motion.eta[0, np.abs(motion.eta[0]).max(axis=1).argmax(), list(pair.beams)]
+    eta = motion.strongest_eta(0)[list(pair.beams)]
     legs = [setup.beams[beam] for beam in pair.beams]
     noise_khz = sum(beam.linewidth_khz for beam in legs) * (legs[0].laser_name != legs[1].laser_name)
     optimal, rms = _optimal_rabi(omega, delta), math.hypot(*rabi) / math.sqrt(2)

@@ -52,7 +52,7 @@ def _lambdas(light: Light) -> tuple[Lambda, ...]:
     ion = light.ion
     rabi, detunings, states = np.abs(ion.couplings), ion.line_detunings, ion.levels.states
     shares = rabi / np.maximum(rabi.max(axis=(1, 2), keepdims=True), 1e-300)
-    if states[0].f is not None:
+    if ion.levels.is_hyperfine:
         distance = np.where(shares > _FAINT, np.abs(detunings), 1e300)
         shares[distance > distance.min(axis=(1, 2), keepdims=True) + _FAR_LINEWIDTHS * ion.linewidth] = 0.0
     legs = sorted((e, g, tone) for tone, e, g in np.argwhere(shares > _FAINT).tolist())
@@ -64,7 +64,7 @@ def _lambdas(light: Light) -> tuple[Lambda, ...]:
                 best[g1, g2, t1, t2] = strength, e
 
     def tone_name(tone: int) -> str:
-        sideband = tone - beam_of.index(beam_of[tone])
+        sideband = tone - ion.carrier(beam_of[tone])
         return light.beams[beam_of[tone]].name + f" sideband {sideband}" * bool(sideband)
 
     found, seen = [], Counter[tuple[int, int]]()

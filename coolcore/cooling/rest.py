@@ -157,5 +157,5 @@ def for_modes(rest: AtRest, motion: Motion) -> AtRest:
     sizes = np.abs(motion.eta).max(axis=2)
     rising = [index for index in np.argsort(motion.omega).tolist() if sizes[index].any()]
     tried = [part[len(part) // 2] for part in np.array_split(rising, min(len(rising), _TRIED_MODES))] if rising else []
-    etas = [coarse(motion.eta[index, sizes[index].argmax()] / sizes[index].max()) for index in tried]
+    etas = [coarse(motion.strongest_eta(index) / sizes[index].max()) for index in tried]
     return _for_modes(rest, tuple(zip(etas, motion.omega[tried].tolist(), strict=True)))

@@ -34,13 +34,13 @@ class LineScan:
         if self.generator.size > MAX_DENSE or self.excess.any():
             return False
         # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
-        return self.base_point[1].unique or self.generator.ion.levels.states[0].f is None
+        return self.base_point[1].unique or not self.generator.ion.levels.is_hyperfine
 
     @functools.cached_property
     def base_point(self) -> tuple[float, Stationary]:
         """A shift that is near the line but on no special point of it, and the steady state there."""
         generator, ion = self.generator, self.generator.ion
-        carrier = int(np.argmax(ion.beam_of == self.beam))
+        carrier = ion.carrier(self.beam)
         lines = ion.line_detunings[carrier][ion.couplings[carrier] != 0]
         shift = 0.6180339887 * ion.linewidth - (lines[np.abs(lines).argmin()] if lines.size else 0.0)
         shifted = generator.dense_liouvillian - shift * generator.basis.doppler[self.beam]

@@ -43,7 +43,7 @@ class Spectrum(Result):
 def _line_centre_mhz(setup: Setup, beam: int) -> float:
     """The detuning of the line that the beam pumps hardest, where the field or the nucleus moves that far."""
     ion = driven_ion(setup)
-    carrier = int(np.argmax(ion.beam_of == beam))
+    carrier = ion.carrier(beam)
     driven = ion.couplings[carrier] != 0
     lines = setup.beams[beam].detuning_mhz - ion.line_detunings[carrier][driven] / math.tau
     if np.abs(lines).max(initial=0) < 2 * ion.linewidth / math.tau:

@@ -52,7 +52,7 @@ class Strength:
 def _line_table(setup: Setup, beam: Beam) -> tuple[Levels, Floats]:
     """The states, and the beam's detuning in MHz from the line at [upper, lower]."""
     ion = driven_ion(setup)
-    return ion.levels, ion.line_detunings[np.argmax(ion.beam_of == setup.beam_index(beam.name))] / math.tau
+    return ion.levels, ion.line_detunings[ion.carrier(setup.beam_index(beam.name))] / math.tau
 
 
 def _beam(setup: Setup, name: str | None) -> Beam:

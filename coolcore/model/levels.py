@@ -42,6 +42,10 @@ class Levels:
     dipoles: dict[str, Floats]
     """By transition, at [q + 1, e, g]: ⟨J_g m_g; 1 q | J_e m_e⟩ ⊗ 1 between the states. A toy's is at q = 0."""
 
+    @property
+    def is_hyperfine(self) -> bool:
+        return self.states[0].f is not None
+
 
 def _short_names(scheme: Species) -> dict[str, str]:
     """A level's letter where no other level has it, and otherwise its whole name."""

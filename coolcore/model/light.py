@@ -64,6 +64,10 @@ class DrivenIon:
         square, width = np.abs(self.couplings) ** 2, self.widths[:, None]
         return square * width / np.maximum(4 * self.line_detunings**2 + width**2 + 2 * square, 1e-300)
 
+    def carrier(self, beam: int) -> int:
+        """The tone that is this beam's carrier."""
+        return int(np.argmax(self.beam_of == beam))
+
     def beat_rates(self, photons: Ints) -> Complexes:
         """i N·δ − Σ_lasers (γ/2)(Σ N_l)²: how the phase e^{iN·θ} turns and diffuses, for N at [unknown, tone]."""
         by_laser = photons @ np.equal.outer(self.laser_of, np.arange(self.beam_count)).astype(float)

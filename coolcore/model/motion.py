@@ -10,6 +10,7 @@ from coolcore.base.arrays import Flags, Floats, Ints
 from coolcore.base.cache import cached
 from coolcore.base.errors import InputError, quoted
 from coolcore.model.polarization import NEGLIGIBLE, Vector, unit
+from coolcore.model.trap.groups import family
 from coolcore.model.trap.modes import normal_modes
 from coolcore.setups.schema import Crystal, Setup
 from coolcore.setups.species import ion_mass_u
@@ -77,6 +78,11 @@ class Motion:
         """Which modes any beam can feel."""
         return np.asarray(self.floquet_eta.any(axis=(1, 2, 3)))
 
+    def strongest_eta(self, mode: int) -> Floats:
+        """[beam], at the coolant ion where a beam feels this mode most."""
+        eta = self.eta[mode]
+        return np.asarray(eta[np.abs(eta).max(axis=1).argmax()])
+
     def only(self, index: int) -> "Motion":
         pick = slice(index, index + 1)
         omega, eta, displacement = self.omega[pick], self.floquet_eta[pick], self.displacement[pick]
@@ -114,11 +120,10 @@ class Motion:
         Ions that differ only in the modes' signs, as mirror images do, see the same motion once the
         modes' phases are averaged.
         """
-        if len(self.excess) == 1:
-            sign = leading_sign(self.displacement[:, 0, self.displacement.shape[2] // 2])
-            return (self.floquet_eta[:, 0] * sign[:, None, None])[None], self.excess, np.ones(1)
         sign = leading_sign(self.displacement[:, :, self.displacement.shape[2] // 2])
         eta = (self.floquet_eta * sign[:, :, None, None]).swapaxes(0, 1)
+        if len(eta) == 1:
+            return eta, self.excess, np.ones(1)
         scaled = eta / np.maximum(np.abs(eta).max(axis=(0, 2, 3), keepdims=True), 1e-300)
         kinds = alike(np.hstack([scaled.reshape(len(eta), -1), self.excess]))
         first = [ions[0] for ions in kinds]
@@ -184,7 +189,7 @@ def all_modes(setup: Setup) -> Motion:
 
 def _name_ranges(names: tuple[str, ...]) -> str:
     """``x1 to x19, yz1 to yz38``"""
-    last = {name.rstrip("0123456789"): name for name in names}
+    last = {family(name): name for name in names}
     return ", ".join(name if name == f"{axes}1" else f"{axes}1 to {name}" for axes, name in last.items())
 
 

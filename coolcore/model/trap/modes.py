@@ -42,6 +42,8 @@ class NormalModes:
     """[axis], of the ``trap_ion``."""
     mathieu_q: Floats | None
     warnings: tuple[str, ...]
+    rf_warnings: tuple[str, ...]
+    """Those of ``warnings`` that say where the pseudopotential falls short."""
     exact: bool = True
     """False where the pseudopotential stands in for an rf drive."""
 
@@ -146,5 +148,6 @@ def normal_modes(crystal: Crystal) -> NormalModes:
         mathieu_a=a,
         mathieu_q=q,
         warnings=(*_shape_warnings(crystal, found, shape, tuple(names[i] for i in range(len(names)))), *doubts),
+        rf_warnings=tuple(doubts),
         exact=found.exact,
     )
