@@ -11,7 +11,7 @@ import threadpoolctl
 import coolcore
 from benchmarks.timing import median_on_unseen, timed, unseen
 from coolcore.base import cache
-from coolcore.cooling.rest import at_rest
+from coolcore.cooling.ion.rest import at_rest
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.state.inputs import Inputs
 

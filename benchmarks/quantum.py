@@ -11,8 +11,8 @@ import psutil
 import threadpoolctl
 
 import coolcore
-from coolcore.cooling.effective import effective_rate
-from coolcore.cooling.free_motion import free_motion
+from coolcore.cooling.closed_forms.effective import effective_rate
+from coolcore.cooling.crystal.free_motion import free_motion
 from coolcore.cooling.quantum.evolution import quantum
 from coolcore.cooling.quantum.window import quantum_rate
 from tests.quantum import uncut

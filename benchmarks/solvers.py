@@ -16,8 +16,8 @@ import qutip as qt
 
 import coolcore
 from benchmarks.timing import median_on_unseen, timed
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.sampling import Sampler
+from coolcore.cooling.crystal.sampling import Sampler
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.solvers.imex import LANES
 from tests.support.qutip_model import Ion

@@ -7,16 +7,17 @@ import numpy as np
 
 from coolcore.base.errors import InputError, checked_count, checked_number, quoted, suggest
 from coolcore.base.progress import Progress, Step, silent
-from coolcore.cooling.evolution import MIN_TARGET, check_reach, flow_on, time_down_to
-from coolcore.cooling.fluorescence import photons_per_s
-from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
-from coolcore.cooling.modes import effective_eta
-from coolcore.cooling.multimode import MAX_SEED, Multimode, multimode
-from coolcore.cooling.rate import cooling_rate
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
-from coolcore.cooling.single_mode import MAX_N
-from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
-from coolcore.cooling.survey import RateTable, Segments
+from coolcore.base.seeds import MAX_SEED
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.crystal.modes import effective_eta
+from coolcore.cooling.crystal.multimode import Multimode, multimode
+from coolcore.cooling.ion.fluorescence import photons_per_s
+from coolcore.cooling.ion.thermal_modes import MAX_TEMPERATURE_MK
+from coolcore.cooling.single_mode.evolution import MIN_TARGET, check_reach, flow_on, time_down_to
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.cooling.single_mode.rate import cooling_rate
+from coolcore.cooling.single_mode.rate_table import RateTable, Segments
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.setups.schema import Setup
 

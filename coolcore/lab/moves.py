@@ -8,8 +8,8 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted, suggest
-from coolcore.cooling.modes import cooling_band
-from coolcore.cooling.resonances import Lambda, dark_resonances, lambdas, nearest_lambda
+from coolcore.cooling.crystal.modes import cooling_band
+from coolcore.cooling.ion.resonances import Lambda, dark_resonances, lambdas, nearest_lambda
 from coolcore.lab.beam_units import rabi_values
 from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import constants
 
 from coolcore.base.progress import Progress, Step, part_of
-from coolcore.cooling.analytic import analytic
-from coolcore.cooling.effective import effective_rate
-from coolcore.cooling.evolution import cool, recooling_times
-from coolcore.cooling.modes import modes
-from coolcore.cooling.multimode import State, multimode
+from coolcore.cooling.closed_forms.analytic import analytic
+from coolcore.cooling.closed_forms.effective import effective_rate
+from coolcore.cooling.crystal.modes import modes
+from coolcore.cooling.crystal.multimode import State, multimode
 from coolcore.cooling.quantum.evolution import quantum
 from coolcore.cooling.quantum.window import quantum_rate
-from coolcore.cooling.rate import capture_range, cooling_rate
-from coolcore.cooling.spectrum import spectrum
+from coolcore.cooling.single_mode.evolution import cool, recooling_times
+from coolcore.cooling.single_mode.rate import capture_range, cooling_rate
+from coolcore.cooling.spectra.spectrum import spectrum
 from coolcore.setups.files import load_setup
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.analytic import Analytic
-from coolcore.cooling.evolution import Cooling, Recooling
-from coolcore.cooling.rate import CoolingRate
-from coolcore.cooling.resonances import dark_resonances
-from coolcore.cooling.spectrum import Spectrum
+from coolcore.cooling.closed_forms.analytic import Analytic
+from coolcore.cooling.ion.resonances import dark_resonances
+from coolcore.cooling.single_mode.evolution import Cooling, Recooling
+from coolcore.cooling.single_mode.rate import CoolingRate
+from coolcore.cooling.spectra.spectrum import Spectrum
 from coolcore.plots.axes import Range, SignedLog, linear_range, log_range, tight_range
 from coolcore.plots.chart import Axis, Chart, Columns, Frame, Layer, uprights, xy
 from coolcore.plots.guides import Guide, label_layer, with_guides
@@ -19,7 +19,7 @@ from coolcore.plots.style import CLOSED_FORM, HEATING, LAMB_DICKE, NEUTRAL, numb
 from coolcore.setups.schema import Setup
 
 if TYPE_CHECKING:
-    from coolcore.cooling.effective import EffectiveRate
+    from coolcore.cooling.closed_forms.effective import EffectiveRate
 
 N = Axis("Phonon number n", log=True)
 N0 = Axis("Starting phonon number n₀", log=True)

@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.crystal_evolution import CrystalCooling
-from coolcore.cooling.distribution import Distribution
-from coolcore.cooling.modes import CoolingBand, Modes
-from coolcore.cooling.moments import MomentRates
-from coolcore.cooling.multimode import Multimode
-from coolcore.cooling.temperature_scan import RatesAgainstTemperature
+from coolcore.cooling.crystal.distribution import Distribution
+from coolcore.cooling.crystal.evolution import CrystalCooling
+from coolcore.cooling.crystal.modes import CoolingBand, Modes
+from coolcore.cooling.crystal.moments import MomentRates
+from coolcore.cooling.crystal.multimode import Multimode
+from coolcore.cooling.crystal.temperature_scan import RatesAgainstTemperature
 from coolcore.model.motion import HAND_MODE
 from coolcore.model.trap.groups import family
 from coolcore.plots.axes import linear_range, log_range

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.one_period import Period
+from coolcore.cooling.single_mode.one_period import Period
 from coolcore.plots import svg
 from coolcore.plots.style import CLOSED_FORM, NEUTRAL, SEMICLASSICAL, beam_color, number
 

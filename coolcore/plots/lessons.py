@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coolcore.cooling.evolution import Cooling
-from coolcore.cooling.rate import CoolingRate
+from coolcore.cooling.single_mode.evolution import Cooling
+from coolcore.cooling.single_mode.rate import CoolingRate
 from coolcore.plots.axes import Range, log_range
 from coolcore.plots.chart import Axis, Chart, Frame, Layer, xy
 from coolcore.plots.cooling import HEATS, RATE_CHART, TIME, rate_frame

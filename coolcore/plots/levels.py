@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.resonances import Lambda
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.scheme import cooling_scheme
+from coolcore.cooling.ion.resonances import Lambda
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.ion.scheme import cooling_scheme
 from coolcore.model.light import DrivenIon
 from coolcore.plots import svg
 from coolcore.plots.style import SEMICLASSICAL, beam_color, number

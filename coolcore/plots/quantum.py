@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.evolution import Cooling
-from coolcore.cooling.free_motion import FreeMotion
+from coolcore.cooling.crystal.free_motion import FreeMotion
 from coolcore.cooling.quantum.evolution import QuantumCooling
 from coolcore.cooling.quantum.window import QuantumRate
-from coolcore.cooling.rate import CoolingRate
+from coolcore.cooling.single_mode.evolution import Cooling
+from coolcore.cooling.single_mode.rate import CoolingRate
 from coolcore.plots.axes import linear_range, log_range
 from coolcore.plots.chart import Axis, Chart, Frame, Layer, gapped, uprights, xy
 from coolcore.plots.cooling import RATE, TIME, ZERO, N, rate_scale, shaded, signed

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Flags, Floats, Ints
-from coolcore.solvers import fraction, krylov
+from coolcore.solvers import continued_fraction, krylov
 from coolcore.solvers.stationary import Stationary, touched
 
 _RESIDUAL = 1e-8
@@ -94,13 +94,13 @@ class Periodic:
         if known < cutoff:
             self._blocks = np.concatenate([self._blocks, np.empty((cutoff - known, m, m), complex)])
             omegas = self._omega * np.arange(known + 1.0, cutoff + 1)
-            fraction.invert_shifted(self._matrix, omegas, self._matrix.shape[1] - m, self._blocks[known:])
+            continued_fraction.invert_shifted(self._matrix, omegas, self._matrix.shape[1] - m, self._blocks[known:])
         return self._blocks[:cutoff]
 
     def _steps_to(self, cutoff: int) -> Complexes:
         """G_q = (iqω − L)⁻¹ D for q = 0 ... cutoff, so that x_q = s G_q (x_{q−1} + x_{q+1})."""
         steps = np.empty((cutoff + 1, *self._step_0.shape), complex)
-        fraction.invert_shifted(self._blocks_to(cutoff), np.zeros(cutoff), len(self._d), steps[1:])
+        continued_fraction.invert_shifted(self._blocks_to(cutoff), np.zeros(cutoff), len(self._d), steps[1:])
         steps[1:] *= 1j * self._d
         steps[0] = self._step_0
         return steps
@@ -160,7 +160,9 @@ class Periodic:
         """The response with ``stretch`` times the guessed harmonics, and whether those were enough."""
         m, cutoffs = len(self._d), np.ceil(stretch * self._cutoff(s)).astype(np.int64)
         ratio, tails = np.empty((len(s), m, m), complex), np.empty((len(s), 1, m), complex)
-        fraction.descend(self._blocks_to(int(cutoffs.max())), self._d, s, cutoffs, ratio, tails)
+        continued_fraction.matrix_continued_fraction(
+            self._blocks_to(int(cutoffs.max())), self._d, s, cutoffs, ratio, tails
+        )
         ratio *= 1j * self._d
         u = ratio @ self._constant_term(np.multiply(ratio, s[:, None, None] ** 2))
         response, head = (u[..., 0] @ self._force).real, np.linalg.norm(u[..., 0], axis=1)

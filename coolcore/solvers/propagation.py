@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Complexes, Flags, Floats
-from coolcore.solvers.layered import Layered, ShiftedInverse, Tick
+from coolcore.solvers.block_tridiagonal import BlockTridiagonal, ShiftedInverse, Tick
 
 KRYLOV_SIZE = 60
 EXACT_PERIODS = 3
@@ -25,7 +25,7 @@ class NotConverged(Exception):
 
 
 @dataclass(frozen=True)
-class Course:
+class PhononEvolution:
     probability: Floats
     """[time, level]"""
     slope: Floats
@@ -49,7 +49,7 @@ class Propagator:
     """``read`` turns a state into the populations of ``levels``. The last factorisation is kept for reuse."""
 
     def __init__(
-        self, system: Layered, read: Callable[[Floats], Floats], levels: Floats, omega: float, tick: Tick
+        self, system: BlockTridiagonal, read: Callable[[Floats], Floats], levels: Floats, omega: float, tick: Tick
     ) -> None:
         self._system, self._read, self._levels, self._omega, self._tick = system, read, levels, omega, tick
         self._shift, self._early = 0.0, EXACT_PERIODS * math.tau / omega
@@ -101,16 +101,16 @@ class Propagator:
             last[0][:, :size], last[1][:, :size] = now, speed
         return good, probability, slope, lambda index: (norm * now[index] @ basis[:size]).reshape(state.shape)
 
-    def course(self, state: Floats, times: Floats) -> Course:
+    def course(self, state: Floats, times: Floats) -> PhononEvolution:
         """Follow ``state`` to these rising, positive times."""
         early, late = (self._march(state, part) for part in np.split(times, [np.searchsorted(times, self._early)]))
-        return Course(
+        return PhononEvolution(
             np.vstack([early.probability, late.probability]),
             np.append(early.slope, late.slope),
             np.maximum(early.peak, late.peak),
         )
 
-    def _march(self, state: Floats, times: Floats) -> Course:
+    def _march(self, state: Floats, times: Floats) -> PhononEvolution:
         probability, slope = np.zeros((len(times), len(self._levels))), np.zeros(len(times))
         peak, clock, done, reach, failures = self._read(state), 0.0, 0, math.inf, 0
         while done < len(times):
@@ -141,4 +141,4 @@ class Propagator:
                 state, clock = state_at(usable[-1]), clock + step
                 reach = math.inf if count == len(ahead) else 2 * step
             del state_at  # it holds the basis
-        return Course(probability, slope, peak)
+        return PhononEvolution(probability, slope, peak)

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 import coolcore
 from coolcore import InputError, cooling_rate, load_setup, spectrum, with_values
-from coolcore.cooling import in_motion, response, sampling, scan_engines
-from coolcore.cooling.correlations import dense_correlations, sparse_correlations
-from coolcore.cooling.micromotion import modulated
-from coolcore.cooling.one_period import one_period
-from coolcore.cooling.rest import at_rest, settled
+from coolcore.cooling.crystal import sampling
+from coolcore.cooling.ion import in_motion, response
+from coolcore.cooling.ion.correlations import dense_correlations, sparse_correlations
+from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.rest import at_rest, settled
+from coolcore.cooling.single_mode.one_period import one_period
+from coolcore.cooling.spectra import scan_engines
 from coolcore.model import truncation
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.solvers.gmres import Gmres

@@ -7,7 +7,7 @@ import pytest
 
 import coolcore
 from coolcore import with_values
-from coolcore.cooling.scheme import cooling_scheme
+from coolcore.cooling.ion.scheme import cooling_scheme
 from coolcore.lab.starting_points import starting_setup
 
 CA, DOPPLER = coolcore.load_setup("ca-zeeman-eit"), starting_setup("40Ca+")

@@ -6,7 +6,7 @@ import pytest
 
 import coolcore
 from coolcore import with_values
-from coolcore.cooling.one_period import one_period
+from coolcore.cooling.single_mode.one_period import one_period
 
 DOPPLER = coolcore.load_setup("doppler")
 

@@ -6,8 +6,8 @@ from scipy import special
 
 import coolcore
 from coolcore import InputError, cooling_rate, load_setup, spectrum, with_values
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.sampling import Sampler
+from coolcore.cooling.crystal.sampling import Sampler
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.model.motion import all_modes
 
 K_397 = 2 * np.pi / 396.959 / 2**0.5

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 
 import coolcore
 from coolcore import cooling_rate, load_setup, with_values
-from coolcore.cooling.one_period import one_period
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.single_mode import SingleMode
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.single_mode.mode_rate import SingleMode
+from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.model.motion import selected_mode
 from coolcore.solvers.periodic import Periodic
 from tests.support.qutip_model import Ion

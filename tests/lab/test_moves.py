@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import coolcore
 from coolcore import InputError, get_value, with_values
-from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.lab import moves
 from coolcore.lab.starting_points import starting_setup
 from coolcore.model.motion import all_modes

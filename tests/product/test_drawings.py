@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import coolcore
-from coolcore.cooling.one_period import one_period
+from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.lab.starting_points import starting_setup
 from coolcore.plots.ion import PERIODS, emission_times, ion_animation
 from coolcore.plots.levels import level_diagram

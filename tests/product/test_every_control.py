@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import coolcore
-from coolcore.cooling.rest import at_rest
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.setups.paths import get_number, tunable_values, with_tuned
 from coolcore_dashboard.compute.readout import is_large
 from coolcore_dashboard.state.knobs import knob_for

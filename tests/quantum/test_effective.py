@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import coolcore
 from coolcore import InputError, load_setup, with_values
-from coolcore.cooling.effective import effective_rate
+from coolcore.cooling.closed_forms.effective import effective_rate
 
 NEAR, FAR = load_setup("lambda-near"), load_setup("lambda-far")
 GAMMA, DELTA = 20.0, 40.0

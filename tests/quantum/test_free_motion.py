@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 import coolcore
 from coolcore import Cancelled, InputError, load_setup, with_values
-from coolcore.cooling.free_motion import free_motion
-from coolcore.cooling.sampling import generator
+from coolcore.base.seeds import random_stream
+from coolcore.cooling.crystal.free_motion import free_motion
 from coolcore.model.trap.modes import normal_modes
 from coolcore.model.trap.orbit import orbit_of
 from coolcore.setups.species import ion_mass_u
@@ -94,7 +94,7 @@ def test_every_mode_cools_at_its_sampled_rate(ba):
 def test_the_coulomb_force_is_not_expanded(ba):
     """A dark crystal on its axis, against Newton's law in SI units."""
     found = free_motion(with_values(ba, {"650.intensity_mw_mm2": 0}), [0, 0, 0, 0, 1e4, 3e3], duration_ms=0.005, seed=3)
-    table, phases = coolcore.modes(ba), generator(3).uniform(0, math.tau, 6)[4:]
+    table, phases = coolcore.modes(ba), random_stream(3).uniform(0, math.tau, 6)[4:]
     mass = constants.atomic_mass * np.array([ion_mass_u(ion) for ion in ba.crystal.ions])
     omega, spring = 1e6 * math.tau * table.frequency_mhz[4:], mass[1] * (1e6 * math.tau) ** 2
     coulomb = constants.e**2 / (4 * math.pi * constants.epsilon_0)

@@ -6,7 +6,7 @@ import numpy as np
 import qutip
 from scipy import stats
 
-from coolcore.cooling.rest import at_rest
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.model.motion import selected_mode
 from coolcore.model.quantised import photon_momenta
 

@@ -10,12 +10,12 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.multimode import checked_state
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.crystal.multimode import checked_state
+from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.quantum.problem import Answer, Problem, Run
 from coolcore.cooling.quantum.states import fidelities, parts
-from coolcore.cooling.rest import PER_MS
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
-from coolcore.cooling.single_mode import MAX_N
+from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.model.ladder import Ladder
 from coolcore.model.quantised import first_slope
 from coolcore.setups.schema import Setup

@@ -13,17 +13,17 @@ from scipy import special
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.in_motion import in_motion
-from coolcore.cooling.lamb_dicke import lamb_dicke, mode_warnings
-from coolcore.cooling.rest import PER_MS, AtRest, at_rest
-from coolcore.cooling.sampling import announce
-from coolcore.cooling.single_mode import SingleMode
+from coolcore.base.time_limit import announce
+from coolcore.cooling.ion.in_motion import in_motion
+from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.mode_rate import SingleMode
 from coolcore.model.ladder import Ladder
 from coolcore.model.motion import Motion, micromotion_left_out, selected_mode
 from coolcore.model.quantised import MovingFrame, Quantised, master_equation, photon_momenta
 from coolcore.setups.schema import Setup
-from coolcore.solvers.layered import Layered
-from coolcore.solvers.propagation import KRYLOV_SIZE, Course, NotConverged, Propagator
+from coolcore.solvers.block_tridiagonal import BlockTridiagonal
+from coolcore.solvers.propagation import KRYLOV_SIZE, NotConverged, PhononEvolution, Propagator
 
 _FIRST_MARGIN, _LAST_MARGIN = 2, 14
 _SPREAD = 4.0
@@ -61,7 +61,9 @@ class Run:
         self.ladder, self.levels = ladder, np.arange(ladder.low, ladder.high + 1.0)
         self.peak = np.zeros(ladder.size)
         self._frame = MovingFrame(system, ladder, tick)
-        equation = Layered(*master_equation(system, ladder, poles), ladder.layers(system.thickness), len(system.rest))
+        equation = BlockTridiagonal(
+            *master_equation(system, ladder, poles), ladder.layers(system.thickness), len(system.rest)
+        )
         self._propagator = Propagator(equation, self._frame.probability, self.levels, system.omega, tick)
 
     def start(self, coherent: float, thermal: float) -> Floats:
@@ -72,7 +74,7 @@ class Run:
             weights = np.exp(special.xlogy(self.levels, coherent) - coherent - special.gammaln(self.levels + 1))
         return weights / weights.sum()
 
-    def follow(self, probability: Floats, times_ms: Floats) -> Course:
+    def follow(self, probability: Floats, times_ms: Floats) -> PhononEvolution:
         try:
             course = self._propagator.course(self._frame.product_state(probability), PER_MS * times_ms)
         except NotConverged:

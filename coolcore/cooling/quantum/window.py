@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.modes import effective_eta
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.crystal.modes import effective_eta
+from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.quantum.problem import Answer, Problem, Run
-from coolcore.cooling.rest import PER_MS
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
-from coolcore.cooling.single_mode import MAX_N
+from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.setups.schema import Setup
 from coolcore.solvers.propagation import EXACT_PERIODS
 

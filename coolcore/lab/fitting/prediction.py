@@ -7,11 +7,11 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import checked_count, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.evolution import MIN_TARGET, recool_times_on
-from coolcore.cooling.multimode import MAX_SEED
-from coolcore.cooling.rate import cooling_rate
-from coolcore.cooling.single_mode import MAX_N
-from coolcore.cooling.survey import Segments, survey
+from coolcore.base.seeds import MAX_SEED
+from coolcore.cooling.single_mode.evolution import MIN_TARGET, recool_times_on
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.cooling.single_mode.rate import cooling_rate
+from coolcore.cooling.single_mode.rate_table import Segments, tabulate_rate
 from coolcore.lab.fitting.parameters import OFFSET, applied, parameters
 from coolcore.lab.fitting.scan_fit import Fit
 from coolcore.setups.schema import Setup
@@ -46,7 +46,7 @@ def _finite(value: float) -> float | None:
 
 def _figures(setup: Setup, n: Floats, n0: float, target: float) -> Floats:
     """W at each n, the recooling time from each n and from n0, and the capture range."""
-    found = survey(setup, reach=n0)
+    found = tabulate_rate(setup, reach=n0)
     table = Segments(setup).table(0, Segments(setup).index(max(n[-1], found.table.n[-1])))
     capture = np.inf if found.capture_range is None else found.capture_range
     times = recool_times_on(table, np.append(n, n0), target)
@@ -62,7 +62,7 @@ def predict(
     varied = parameters(fit.setup, beam, paths, fit.temperature_mk)
     # The fitted setup has the offset in it already, so only a draw's difference from it is left to apply.
     centre = np.array([0.0 if path == OFFSET else value for path, value in fit.values.items()])
-    found = survey(fit.setup)
+    found = tabulate_rate(fit.setup)
     n = np.geomspace(0.01, min(found.table.n[-1], max(2 * (found.capture_range or np.inf), 1e3)), 120)
 
     draws = centre[None]

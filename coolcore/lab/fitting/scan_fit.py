@@ -10,7 +10,7 @@ from coolcore.base.arrays import Flags, Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.spectrum import MAX_TEMPERATURE_MK
+from coolcore.cooling.ion.thermal_modes import MAX_TEMPERATURE_MK
 from coolcore.lab.fitting.micromotion import direction_warnings, modulation_indices
 from coolcore.lab.fitting.noise import Noise
 from coolcore.lab.fitting.parameters import (

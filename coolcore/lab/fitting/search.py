@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.choice import frame_of
-from coolcore.cooling.line_shape import excited_population, scan_unknowns
+from coolcore.cooling.ion.choice import frame_of
+from coolcore.cooling.spectra.line_shape import excited_population, scan_unknowns
 from coolcore.lab.fitting.micromotion import PATHS as MICROMOTION
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, Parameter, applied
 from coolcore.model.light import driven_ion

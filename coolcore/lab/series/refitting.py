@@ -9,9 +9,9 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, part_of, silent
-from coolcore.cooling.evolution import recooling_times
-from coolcore.cooling.rate import cooling_rate
-from coolcore.cooling.single_mode import MAX_N
+from coolcore.cooling.single_mode.evolution import recooling_times
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.cooling.single_mode.rate import cooling_rate
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, applied, default_paths, parameters
 from coolcore.lab.fitting.prediction import Band, predict
 from coolcore.lab.fitting.scan_fit import Fit, fit

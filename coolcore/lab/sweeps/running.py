@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.parallel import thread_count
 from coolcore.base.progress import Progress, Step, duration_text, silent
-from coolcore.cooling.multimode import thermal_occupancies
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES, Sampler, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.cooling.crystal.multimode import thermal_occupancies
+from coolcore.cooling.crystal.sampling import Sampler
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.lab.headline import FIGURES, Conditions
 from coolcore.lab.sweeps.dataset import to_dataset
 from coolcore.lab.sweeps.grid import Answer, Answers, Grid

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.lamb_dicke import LambDicke
-from coolcore.cooling.rest import PER_MS, at_rest
-from coolcore.cooling.single_mode import SingleMode
-from coolcore.cooling.survey import RateTable
+from coolcore.cooling.ion.rest import PER_MS, at_rest
+from coolcore.cooling.single_mode.lamb_dicke import LambDicke
+from coolcore.cooling.single_mode.mode_rate import SingleMode
+from coolcore.cooling.single_mode.rate_table import RateTable
 from coolcore.lab.tuning.descent import Score
 from coolcore.model.motion import Motion, selected_mode
 from coolcore.setups.schema import Setup

@@ -9,12 +9,13 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted, suggest
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke
-from coolcore.cooling.multimode import ratio_estimate, thermal_occupancies
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.sampling import Sampler, generator
-from coolcore.cooling.single_mode import index_per_root_n
-from coolcore.cooling.survey import RateTable, Segments
+from coolcore.base.seeds import random_stream
+from coolcore.cooling.crystal.multimode import ratio_estimate, thermal_occupancies
+from coolcore.cooling.crystal.sampling import Sampler
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.single_mode.lamb_dicke import LambDicke, lamb_dicke
+from coolcore.cooling.single_mode.mode_rate import index_per_root_n
+from coolcore.cooling.single_mode.rate_table import RateTable, Segments
 from coolcore.lab.headline import Conditions, rate_table
 from coolcore.lab.tuning.curves import Speed, heats, rate_limit, rough_table, trusted_floor
 from coolcore.lab.tuning.descent import Score
@@ -151,11 +152,11 @@ class Goal:
         (sampler, means), seed = self._sampler(setup), self.conditions.seed
         if sampler.timing.steps > _LONGEST_RUN:
             raise InputError("The ion settles too slowly for trajectories.")
-        draws = -means * np.log1p(-latin_hypercube(generator(seed, 1), _DRAWS, len(means)))
+        draws = -means * np.log1p(-latin_hypercube(random_stream(seed, 1), _DRAWS, len(means)))
         rates = []
         for index, n in enumerate(draws):
             self.progress(Step(0.0))
-            rates.append(sampler.rates(n, generator(seed, 2, index)))
+            rates.append(sampler.rates(n, random_stream(seed, 2, index)))
         return ratio_estimate(draws, np.array(rates)).rate[np.isin(all_modes(setup).names, self.modes)]
 
     def sampling_seconds(self, setup: Setup) -> float:

@@ -8,9 +8,9 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
-from coolcore.cooling.evolution import check_reach
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
-from coolcore.cooling.survey import Segments
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.single_mode.evolution import check_reach
+from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import Conditions
 from coolcore.lab.tuning.objectives import OBJECTIVES, Goal, checked_limit, checked_modes
 from coolcore.lab.tuning.reporter import Figures, Reporter

@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable
 
 from coolcore.base.errors import InputError
-from coolcore.cooling.evolution import cool
-from coolcore.cooling.lamb_dicke import lamb_dicke
-from coolcore.cooling.modes import modes as modes_of
-from coolcore.cooling.survey import Segments
+from coolcore.cooling.crystal.modes import modes as modes_of
+from coolcore.cooling.single_mode.evolution import cool
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
+from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import FIGURES, Headline
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
 from coolcore.lab.tuning.objectives import OBJECTIVES, Goal

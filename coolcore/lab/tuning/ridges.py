@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.resonances import lambdas
+from coolcore.cooling.ion.resonances import lambdas
 from coolcore.lab.tuning.space import Space
 from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode

@@ -10,12 +10,12 @@ from coolcore.base.errors import InputError, checked_count
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
 from coolcore.base.tables import csv_text
-from coolcore.cooling.evolution import check_reach, flow_from, time_down_to
-from coolcore.cooling.lamb_dicke import lamb_dicke
-from coolcore.cooling.rate import cooling_rate
-from coolcore.cooling.rest import PER_MS, at_rest
-from coolcore.cooling.sampling import DEFAULT_MAX_MINUTES
-from coolcore.cooling.survey import Segments
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.ion.rest import PER_MS, at_rest
+from coolcore.cooling.single_mode.evolution import check_reach, flow_from, time_down_to
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
+from coolcore.cooling.single_mode.rate import cooling_rate
+from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import Conditions, rate_table
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
 from coolcore.lab.tuning.descent import Trial

@@ -12,7 +12,8 @@ from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.parallel import ordered_map, thread_count
 from coolcore.base.progress import Progress, Step, duration_text
-from coolcore.cooling.sampling import announce, generator
+from coolcore.base.seeds import random_stream
+from coolcore.base.time_limit import announce
 from coolcore.lab.tuning.descent import Descent, Score, Spent, Trial
 from coolcore.lab.tuning.ridges import find_ridges, first_points, ridge_of, strides
 from coolcore.lab.tuning.space import Space
@@ -48,7 +49,7 @@ class Search:
         self._max_minutes = checked_number("max_minutes", max_minutes)
         self._deadline = time.monotonic() + 60 * self._max_minutes
         self._ridges = find_ridges(space)
-        self.points = first_points(space, self._ridges, generator(seed))
+        self.points = first_points(space, self._ridges, random_stream(seed))
         self._unit = len(space.paths) + 1
         self._count, self._expected, self._fraction = itertools.count(1), math.inf, 0.0
         self.message, self._estimate = "Timing a few settings", ""

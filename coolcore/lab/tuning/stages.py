@@ -11,7 +11,7 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.progress import Progress
-from coolcore.cooling.lamb_dicke import lamb_dicke
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
 from coolcore.lab.headline import rate_table
 from coolcore.lab.tuning.curves import Speed, rate_limit, rough_table, trusted_floor
 from coolcore.lab.tuning.descent import Score

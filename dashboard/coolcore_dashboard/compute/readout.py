@@ -10,14 +10,14 @@ import numpy as np
 from coolcore.base.cache import cached, holds
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
-from coolcore.cooling.evolution import Cooling, Recooling, cool, recool_times_on
-from coolcore.cooling.lamb_dicke import LambDicke, lamb_dicke, mode_warnings
-from coolcore.cooling.line_shape import excited_population
-from coolcore.cooling.modes import effective_eta
-from coolcore.cooling.rate import CoolingRate, floor_warnings, search_warnings
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.spectrum import Spectrum, default_detunings, scan_range, spectrum
-from coolcore.cooling.survey import RateTable, Segments, Survey, survey
+from coolcore.cooling.crystal.modes import effective_eta
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.single_mode.evolution import Cooling, Recooling, cool, recool_times_on
+from coolcore.cooling.single_mode.lamb_dicke import LambDicke, lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.rate import CoolingRate, floor_warnings, search_warnings
+from coolcore.cooling.single_mode.rate_table import RateTable, Segments, TabulatedRate, tabulate_rate
+from coolcore.cooling.spectra.line_shape import excited_population
+from coolcore.cooling.spectra.spectrum import Spectrum, default_detunings, scan_range, spectrum
 from coolcore.model.motion import Motion, all_modes, selected_mode
 from coolcore.plots.axes import Range
 from coolcore.plots.style import number
@@ -70,8 +70,8 @@ class Readout:
         if inputs.n0 > self.search_limit and (mode.is_quick or mode.seconds(inputs.n0) > _MOST_SECONDS):
             raise InputError(f"For this η and this ion, the dashboard follows n₀ only up to {self.search_limit:.3g}.")
         self.search_limit = max(self.search_limit, inputs.n0)
-        self.survey: Survey = survey(self.setup, reach=inputs.n0, seconds=_SLICE_SECONDS)
-        self.complete = self.survey.complete
+        self.tabulated: TabulatedRate = tabulate_rate(self.setup, reach=inputs.n0, seconds=_SLICE_SECONDS)
+        self.complete = self.tabulated.complete
 
     @property
     def progress(self) -> str:
@@ -86,7 +86,7 @@ class Readout:
 
     @property
     def capture_range(self) -> float | None:
-        return self.survey.capture_range
+        return self.tabulated.capture_range
 
     @functools.cached_property
     def n_range(self) -> Range:
@@ -96,10 +96,10 @@ class Readout:
     @functools.cached_property
     def _table(self) -> RateTable:
         """As far as the plots show, or as far as there was time for."""
-        if not self.survey.complete:
-            return self.survey.table
+        if not self.tabulated.complete:
+            return self.tabulated.table
         last = self._segments.index(min(self.n_range[1], self.search_limit))
-        first = self._segments.index(self.survey.table.n[-1])
+        first = self._segments.index(self.tabulated.table.n[-1])
         reached, deadline = first, time.perf_counter() + _SLICE_SECONDS
         while reached < last and time.perf_counter() < deadline:
             if self.rough and not self._segments.is_known(reached + 1):
@@ -130,12 +130,12 @@ class Readout:
     def cooling(self) -> Cooling | None:
         """None until the table of rates has got as far as n₀."""
         n0 = self.inputs.n0
-        known = n0 <= self.survey.table.n[-1] or n0 <= self._table.n[-1] or self.complete
+        known = n0 <= self.tabulated.table.n[-1] or n0 <= self._table.n[-1] or self.complete
         return _cool(self.setup, n0, target=self.inputs.target) if known else None
 
     @functools.cached_property
     def recooling(self) -> Recooling:
-        table, target = self.survey.table, self.inputs.target
+        table, target = self.tabulated.table, self.inputs.target
         top = min(0.995 * (self.capture_range or math.inf), table.n[-1], MAX_N0)
         n0 = np.geomspace(target, max(top, target), 120)
         times = recool_times_on(table, n0, target).tolist()
@@ -177,6 +177,6 @@ class Readout:
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
-        table, floor = self.survey.table, self.low.steady_state_n() or 0.0
+        table, floor = self.tabulated.table, self.low.steady_state_n() or 0.0
         doubts = floor_warnings(self.low, float(np.interp(floor, table.n, table.rate_per_ms)))
         return tuple(dict.fromkeys((*self._mode_warnings, *doubts, *(self.cooling.warnings if self.cooling else ()))))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.cache import cached
-from coolcore.cooling.rest import at_rest
-from coolcore.cooling.spectators import beside_hot_mode
+from coolcore.cooling.crystal.spectators import beside_hot_mode
+from coolcore.cooling.ion.rest import at_rest
 from coolcore.plots.style import number
 from coolcore_dashboard.compute.readout import Readout
 
@@ -21,7 +21,7 @@ def _excited_population(readout: Readout) -> float:
 
 
 def _capture_range(readout: Readout) -> float:
-    return float(readout.survey.table.n[-1]) if readout.capture_range is None else readout.capture_range
+    return float(readout.tabulated.table.n[-1]) if readout.capture_range is None else readout.capture_range
 
 
 def _other_modes_share(readout: Readout) -> float | None:

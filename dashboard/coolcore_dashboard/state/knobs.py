@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
-from coolcore.cooling.spectrum import scan_range
+from coolcore.cooling.spectra.spectrum import scan_range
 from coolcore.setups.paths import get_number, tunable_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.controls import (

@@ -3,9 +3,9 @@
 import math
 from html import escape
 
-from coolcore.cooling.fluorescence import detector_counts, photons_per_s
-from coolcore.cooling.lamb_dicke import causes_of
-from coolcore.cooling.scheme import cooling_scheme
+from coolcore.cooling.ion.fluorescence import detector_counts, photons_per_s
+from coolcore.cooling.ion.scheme import cooling_scheme
+from coolcore.cooling.single_mode.lamb_dicke import causes_of
 from coolcore.plots.cooling import short_label
 from coolcore.plots.style import duration, number
 from coolcore_dashboard.compute.readout import Readout
@@ -39,8 +39,8 @@ def _cooling_time(readout: Readout) -> Tile:
 def _capture_range(readout: Readout) -> Tile:
     if readout.capture_range is not None:
         return number(readout.capture_range), "quanta"
-    reach = min(readout.survey.table.n[-1], readout.search_limit)
-    return f"> {number(reach, 2)}", "no zero found" if readout.survey.complete else "still searching…"
+    reach = min(readout.tabulated.table.n[-1], readout.search_limit)
+    return f"> {number(reach, 2)}", "no zero found" if readout.tabulated.complete else "still searching…"
 
 
 def _recooling_time(readout: Readout) -> Tile:

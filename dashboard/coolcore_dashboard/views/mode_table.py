@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.modes import Modes
+from coolcore.cooling.crystal.modes import Modes
 from coolcore.plots.ions import crystal_drawing
 from coolcore.plots.style import BEAM, NEUTRAL, duration, number
 from coolcore.setups.schema import Setup

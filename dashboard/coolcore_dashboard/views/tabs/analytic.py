@@ -8,8 +8,8 @@ import param
 
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
-from coolcore.cooling.analytic import Analytic, closed_forms
-from coolcore.cooling.effective import effective_rate
+from coolcore.cooling.closed_forms.analytic import Analytic, closed_forms
+from coolcore.cooling.closed_forms.effective import effective_rate
 from coolcore.plots import cooling as plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.style import number

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from coolcore.base.errors import InputError
-from coolcore.cooling.sampled_spectrum import sampled_spectrum
-from coolcore.cooling.spectrum import scan_range
+from coolcore.cooling.spectra.sampled_spectrum import sampled_spectrum
+from coolcore.cooling.spectra.spectrum import scan_range
 from coolcore.plots import cooling as plots
 from coolcore.plots.chart import Chart, Frame
 from coolcore.plots.levels import EXPLANATION, level_diagram

@@ -9,10 +9,10 @@ import numpy as np
 import param
 
 from coolcore.base.cache import cached
-from coolcore.cooling.crystal_evolution import cool_crystal
-from coolcore.cooling.distribution import evolve_distribution
-from coolcore.cooling.modes import Modes, cooling_band, modes
-from coolcore.cooling.temperature_scan import rates_against_temperature
+from coolcore.cooling.crystal.distribution import evolve_distribution
+from coolcore.cooling.crystal.evolution import cool_crystal
+from coolcore.cooling.crystal.modes import Modes, cooling_band, modes
+from coolcore.cooling.crystal.temperature_scan import rates_against_temperature
 from coolcore.plots import crystal as plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.style import number

@@ -9,7 +9,7 @@ import param
 
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
-from coolcore.cooling.line_shape import excited_population
+from coolcore.cooling.spectra.line_shape import excited_population
 from coolcore.lab.fitting.decay_fit import fit_cooling
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths, has_motion
 from coolcore.lab.fitting.prediction import Prediction, predict

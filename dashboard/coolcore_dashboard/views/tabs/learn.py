@@ -11,9 +11,9 @@ from scipy import constants
 from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
 from coolcore.base.rounding import round_up
-from coolcore.cooling.evolution import cool
-from coolcore.cooling.modes import cooling_band, modes
-from coolcore.cooling.one_period import one_period
+from coolcore.cooling.crystal.modes import cooling_band, modes
+from coolcore.cooling.single_mode.evolution import cool
+from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.plots import crystal as crystal_plots
 from coolcore.plots import lessons as lesson_plots
 from coolcore.plots.chart import Frame

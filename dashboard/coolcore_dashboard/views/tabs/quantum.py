@@ -7,10 +7,10 @@ from typing import Any
 import param
 
 from coolcore.base.progress import Progress
-from coolcore.cooling.evolution import Cooling, cool
-from coolcore.cooling.free_motion import FreeMotion, free_motion
+from coolcore.cooling.crystal.free_motion import FreeMotion, free_motion
 from coolcore.cooling.quantum.evolution import QuantumCooling, quantum
 from coolcore.cooling.quantum.window import QuantumRate, quantum_rate
+from coolcore.cooling.single_mode.evolution import Cooling, cool
 from coolcore.plots import quantum as plots
 from coolcore.plots.chart import Frame
 from coolcore.plots.style import duration, number

@@ -1,0 +1,10 @@
+"""Random numbers that depend on the seed alone."""
+
+import numpy as np
+
+MAX_SEED = 2**63
+
+
+def random_stream(seed: int, *index: int) -> np.random.Generator:
+    """A stream of its own for each piece of work, so that no result depends on the threads."""
+    return np.random.default_rng([seed, *index])

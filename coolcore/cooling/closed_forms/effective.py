@@ -1,0 +1,110 @@
+"""Appendix B's numerics: R(n) with the excited state eliminated, split by the force that does the work."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.errors import InputError, checked_count
+from coolcore.base.results import Result, result
+from coolcore.cooling.closed_forms.reduction import Reduction, reduce_to_lambda
+from coolcore.cooling.ion.rest import PER_MS
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.setups.schema import Setup
+from coolcore.solvers.bloch import Bloch
+
+MAX_Q = 600
+_TOLERANCE = 0.01
+_SMALLEST_DOPPLER = 1e-4
+"""In units of ω. Below it R is linear in n, and rounding would take over."""
+_MOST_EXCITED = 0.05
+
+
+@result
+class EffectiveRate(Result):
+    """R = dn/dt of the symmetric three-level system nearest to the setup, and its two parts."""
+
+    columns = ("n", "dn_per_ms", "coherent_dn_per_ms", "dissipative_dn_per_ms")
+
+    n: Floats
+    dn_per_ms: Floats
+    coherent_dn_per_ms: Floats
+    """From stimulated Raman transitions."""
+    dissipative_dn_per_ms: Floats
+    """From spontaneous ones."""
+    q_max: int
+    """The highest harmonic of the dynamic steady state: as given, or else the most that any n needed."""
+
+
+def _converged(bloch: Bloch, doppler: float, splitting: float) -> tuple[tuple[float, float], int, bool]:
+    """The phase swings by 2u, and the bright state rings for as many harmonics more as it is shifted."""
+    swing = 2 * doppler
+    q = min(math.ceil(swing + 3 * swing ** (1 / 3) + 3 + min(splitting, swing)), MAX_Q)
+    while True:
+        coherent, dissipative, enough = bloch.solve(q)
+        if enough or q == MAX_Q:
+            return (coherent, dissipative), q, enough and bloch.resolved
+        q = min(math.ceil(1.3 * q) + 1, MAX_Q)
+
+
+def _model_warnings(system: Reduction, n: Floats) -> list[str]:
+    # The last two assumptions, a far detuning and the optimal Ω, belong to the closed forms alone.
+    failing = [f"{check.name} ({check.finding})" for check in system.assumptions[:-2] if not check.holds]
+    warnings = [f"The effective model assumes what this setup does not have: {'; '.join(failing)}."] * bool(failing)
+    nearest = np.maximum(abs(system.detuning_mhz) - system.eta * system.frequency_mhz * np.sqrt(n), 0.0)
+    excited = 2 * system.rabi_mhz**2 / (4 * nearest**2 + system.linewidth_mhz**2)
+    if (saturated := excited > _MOST_EXCITED).any():
+        where = "" if saturated.all() else f" from n = {n[saturated].min():.3g}"
+        warnings.append(
+            f"The light puts more than {_MOST_EXCITED:.0%} of the bright state in the excited state{where}, "
+            "so eliminating that state is inaccurate."
+        )
+    return warnings
+
+
+def effective_rate(setup: Setup, n: ArrayLike | None = None, *, q_max: int | None = None) -> EffectiveRate:
+    """R_eff(n) = R_coh + R_diss, from the harmonics −q_max ... q_max of the lower states' periodic steady state.
+
+    By default ``n`` is 25 values from 0.01 to 10⁴, and each takes as many harmonics as it needs.
+    """
+    n = checked_list("n", np.geomspace(0.01, 1e4, 25) if n is None else n, 0, MAX_N)
+    limit = MAX_Q if q_max is None else checked_count("q_max", q_max, 1, MAX_Q)
+    system = reduce_to_lambda(setup)
+    delta, gamma, rabi = (
+        f / system.frequency_mhz for f in (system.detuning_mhz, system.linewidth_mhz, system.rabi_mhz)
+    )
+    if 2 * system.eta * math.sqrt(n.max()) > MAX_Q / 2:
+        raise InputError(
+            f"With η = {system.eta:.3g} the effective model reaches n = {(MAX_Q / 4 / system.eta) ** 2:.3g} at most, "
+            f"but n goes up to {n.max():g}."
+        )
+    splitting = 2 * abs(delta) * rabi**2 / (4 * delta**2 + gamma**2)
+    dopplers = np.maximum(system.eta * np.sqrt(n), _SMALLEST_DOPPLER)
+    parts, exact = np.zeros((len(n), 2)), np.zeros((len(n), 2))
+    needed, enough = np.zeros(len(n), int), np.zeros(len(n), bool)
+    for i, doppler in enumerate(dopplers.tolist()):
+        bloch = Bloch(delta, gamma, rabi, doppler)
+        exact[i], needed[i], enough[i] = _converged(bloch, doppler, splitting)
+        parts[i] = exact[i] if needed[i] <= limit else bloch.solve(limit)[:2]
+
+    warnings = _model_warnings(system, n)
+    # Near the capture range the parts cancel, so the error is measured against them there.
+    scale = np.maximum(np.abs(exact.sum(axis=1)), 0.2 * np.abs(exact).max(axis=1))
+    if (short := np.abs((parts - exact).sum(axis=1)) > _TOLERANCE * scale).any():
+        warnings.append(
+            f"q_max = {limit} is not converged: from n = {n[short].min():.3g} R is off by more than "
+            f"{100 * _TOLERANCE:.0f} %. {needed[short].max()} harmonics are enough."
+        )
+    if not enough.all():
+        warnings.append(f"From n = {n[~enough].min():.3g} the dynamic steady state needs more harmonics than are kept.")
+    per_ms = system.ions * PER_MS * math.tau * system.frequency_mhz * system.eta**2 * n / dopplers
+    coherent, dissipative = parts.T * per_ms + 0.0
+    return EffectiveRate(
+        n=n,
+        dn_per_ms=coherent + dissipative,
+        coherent_dn_per_ms=coherent,
+        dissipative_dn_per_ms=dissipative,
+        q_max=int(needed.max()) if q_max is None else limit,
+        warnings=tuple(warnings),
+    )

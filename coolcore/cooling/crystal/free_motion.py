@@ -1,0 +1,233 @@
+"""The equations that the semiclassical rates average: ions that move freely in the light."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.errors import InputError, checked_count, checked_number
+from coolcore.base.progress import Progress, Step, silent
+from coolcore.base.results import Result, result
+from coolcore.base.seeds import MAX_SEED, random_stream
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.cooling.crystal.multimode import checked_occupancies
+from coolcore.cooling.crystal.sampling import in_thermal_motion
+from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.response import equation_of
+from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.single_mode.evolution import cool
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.model.motion import Motion, alike, all_modes, selected_mode, wavevectors
+from coolcore.model.trap.modes import normal_modes
+from coolcore.model.trap.orbit import COULOMB, HBAR, Orbit, orbit_of, orbit_seconds, trap_field
+from coolcore.setups.paths import with_values
+from coolcore.setups.schema import Crystal, Setup
+from coolcore.solvers import molecular_dynamics as md
+
+_TIMES = 201
+_DRIFT = 1e-4
+"""The share of a mode's energy that the integrator may lose over the whole run."""
+_PIECE_SECONDS = 0.05
+
+
+@result
+class FreeMotion(Result):
+    """One trajectory. n is a mode's harmonic energy over ħω, about the point to which the light pushes it."""
+
+    columns = ("mode", "initial_n", "final_n")
+    derived = ("initial_n", "final_n")
+    unprinted = ("time_ms", "n")
+
+    time_ms: Floats
+    mode: tuple[str, ...]
+    n: Floats
+    """[time, mode]"""
+
+    @property
+    def initial_n(self) -> Floats:
+        return self.n[0]
+
+    @property
+    def final_n(self) -> Floats:
+        return self.n[-1]
+
+
+def _forces(setup: Setup, motion: Motion, crystal: Crystal | None) -> md.Forces:
+    """A mode given by hand is one ion whose displacement is the mode's x, with η for its wavevectors."""
+    if crystal is None:
+        omega, zeros, k = float(motion.omega[0]), np.zeros((1, 3)), np.outer(motion.eta, np.eye(1, 3))
+        one = np.zeros(1, np.int64)
+        return md.Forces(omega**2 + zeros, zeros, motion.rf, np.zeros(1), one, 2 * omega, k, motion.excess[0].copy())
+    masses, k = normal_modes(crystal).masses_u, wavevectors(setup)
+    coolants = np.flatnonzero([ion == setup.atom.species for ion in crystal.ions]).astype(np.int64)
+    static, driven = (np.array(each, order="C") for each in trap_field(crystal))
+    recoil, excess = float(HBAR / masses[coolants[0]]), k @ (crystal.micromotion_nm or (0.0,) * 3)
+    return md.Forces(static, driven, motion.rf, COULOMB / masses, coolants, recoil, 1e3 * k, excess)
+
+
+def _orbit(motion: Motion, crystal: Crystal | None) -> Orbit:
+    if crystal:
+        return orbit_of(crystal)
+    along_x = np.eye(1, 3)[None]
+    return Orbit(np.ones(1), np.zeros((1, 3)), motion.omega, along_x, motion.omega * along_x)
+
+
+def _settled(rest: AtRest, motion: Motion) -> tuple[Floats, Floats]:
+    """In a cold crystal: each coolant's internal state at t = 0, and the x to which the light pushes each mode."""
+    states = np.tile(rest.state, (len(motion.excess), 1))
+    absorbed = states @ rest.generator.absorption.T
+    for ions in alike(motion.excess):
+        if motion.excess[ions[0]].any() and not rest.dark:
+            ion = modulated(rest.generator, motion.rf, motion.excess[ions[0]])
+            states[ions] = ion.at(np.zeros(1))
+            absorbed[ions] = rest.generator.absorption @ ion.at(ion.harmonics.phases).mean(axis=0)
+    return states, 2 * np.tensordot(motion.eta, absorbed, 2) / motion.omega
+
+
+def _fastest_rate(rest: AtRest) -> float:
+    if rest.dense:
+        return float(np.abs(np.linalg.eigvals(rest.generator.dense_liouvillian)).max())
+    return float(abs(rest.generator.liouvillian).sum(axis=1).max())
+
+
+def _occupancies(setup: Setup, motion: Motion, n0: ArrayLike) -> Floats:
+    values = checked_list("n0", n0, 0, MAX_N)
+    if len(values) > 1:
+        return checked_occupancies(motion, values)
+    return values * [name == selected_mode(setup).names[0] for name in motion.names]
+
+
+def _duration_ms(setup: Setup, motion: Motion, n0: Floats) -> float:
+    """As long as the averaged cooling of the selected mode is shown, or of the hottest if that one rests."""
+    index = motion.names.index(selected_mode(setup).names[0])
+    if not n0[index] and n0.any():
+        index = int(n0.argmax())
+        setup = with_values(setup, {"mode.name": motion.names[index]})
+    return float(cool(setup, float(n0[index])).time_ms[-1])
+
+
+def _whole_periods(times: Floats, rf: float) -> Floats:
+    """With rf, the modes can be read only after whole periods of it, when the micromotion is where it started."""
+    return np.unique(np.round(times * rf / math.tau)) * math.tau / rf if rf else times
+
+
+def _times_us(duration_ms: float, rf: float) -> Floats:
+    duration = PER_MS * checked_number("duration_ms", duration_ms, 1e-9, 1e9)
+    return _whole_periods(np.linspace(0, max(duration, math.tau / rf if rf else 0.0), _TIMES), rf)
+
+
+def _piece_ends(start: float, end: float, count: int, rf: float) -> list[float]:
+    """Up to ``count`` times after ``start``, the last of which is ``end``."""
+    return [*_whole_periods(np.linspace(start, end, count + 1), rf)[1:-1].tolist(), float(end)]
+
+
+def _longest_step(forces: md.Forces, omega: float, duration: float) -> float:
+    """Runge-Kutta takes (ω dt)⁶/72 of an oscillator's energy in each step, and about ω²Ω⁴dt⁶/72 under an rf drive."""
+    sixth = omega**6 + (float(np.abs(forces.driven).max()) * forces.rf) ** 2 / 2
+    return min((72 * _DRIFT / (sixth * duration)) ** 0.2, 0.1 / omega, 0.15 / (forces.rf or omega))
+
+
+def _breakdown(orbit: Orbit, state: Floats, n: Floats) -> str:
+    """Why the modes have lost their meaning, if they have."""
+    positions, rest = state[: orbit.positions.size].reshape(-1, 3), orbit.positions
+    alignment = ((positions[:, None] - positions) * (rest[:, None] - rest)).sum(axis=2)
+    if (alignment + np.eye(len(rest)) <= 0).any():
+        return "The ions change places"
+    centred = rest - rest.mean(axis=0)
+    if ((positions * centred).sum(axis=0)[np.ptp(rest, axis=0) > 1e-6] <= 0).any():
+        return "The crystal turns into its mirror image"
+    return "" if n.max() < 100 * MAX_N and np.isfinite(state).all() else "The motion runs away"
+
+
+def free_motion(
+    setup: Setup,
+    n0: ArrayLike = 100.0,
+    *,
+    duration_ms: float | None = None,
+    seed: int = 0,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> FreeMotion:
+    """Newton's equations with trap, Coulomb and laser forces, and one master equation for each coolant.
+
+    With ``crystal.rf_mhz`` the trap's field oscillates as it really does. There is no recoil and no heating, as in
+    ``cool``.
+
+    Parameters
+    ----------
+    setup
+        The crystal may have any shape.
+    n0
+        The selected mode's occupancy, with the others at rest, or one value for each mode. Default 100.
+    duration_ms
+        By default, as long as ``cool`` follows the mode. With rf, times are rounded to whole rf periods.
+    seed
+        Draws the modes' phases. Default 0.
+    max_minutes
+        A run that would take longer is refused. Default 30.
+    progress
+        Called with each ``Step``, which holds the trajectory so far.
+
+    Returns
+    -------
+    FreeMotion
+        ``n`` at [time, mode].
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> path = coolcore.free_motion(coolcore.load_setup("lambda-stretch"), 100)
+    >>> bool(path.final_n[0] < 100)
+    True
+    """
+    motion = selected_mode(setup) if setup.mode.name is None else all_modes(setup)
+    start = _occupancies(setup, motion, n0)
+    phases = random_stream(checked_count("seed", seed, 0, MAX_SEED)).uniform(0, math.tau, len(start))
+    times = _times_us(_duration_ms(setup, motion, start) if duration_ms is None else duration_ms, motion.rf)
+    crystal, rest = setup.crystal if setup.mode.name else None, in_thermal_motion(at_rest(setup), motion, start)
+    internal, forces = md.internal_of(equation_of(rest.generator)), _forces(setup, motion, crystal)
+
+    longest, cost = _longest_step(forces, float(motion.omega.max()), times[-1]), md.seconds_per_step(internal, forces)
+    fastest = _fastest_rate(rest) + motion.rf * float(np.abs(motion.excess @ internal.photons.T).max())
+    speeds = np.abs(motion.floquet_eta @ internal.photons.T).max(axis=3) * np.abs(motion.frequencies)[:, None]
+    doppler = 2 * speeds.sum(axis=2).T
+
+    def step_for(n: Floats) -> float:
+        return min(longest, 1.2 / (fastest + 1.5 * float((doppler @ np.sqrt(n)).max())))
+
+    def occupancies() -> Floats:
+        x, p = orbit.quadratures(*state[: 2 * positions.size].reshape(2, -1, 3))
+        return ((x - pushed) ** 2 + p**2) / 4
+
+    def report(count: int) -> FreeMotion:
+        time_ms = times[:count] / PER_MS
+        return FreeMotion(time_ms=time_ms, mode=motion.names, n=n[:count].copy(), warnings=tuple(warnings))
+
+    announce(cost * times[-1] / step_for(start) + (orbit_seconds(crystal) if crystal else 0), max_minutes, progress)
+    orbit, (states, pushed) = _orbit(motion, crystal), _settled(rest, motion)
+    x, p = pushed + 2 * np.sqrt(start) * np.cos(phases), 2 * np.sqrt(start) * np.sin(phases)
+    positions, velocities = orbit.positions + np.tensordot(x, orbit.displacement, 1), np.tensordot(p, orbit.velocity, 1)
+    state = np.concatenate([positions, velocities, states], axis=None)
+
+    # What is said of the pseudopotential does not hold here, where the field is the true one.
+    moot = normal_modes(setup.crystal).rf_warnings if setup.crystal else ()
+    warnings = [text for text in mode_warnings(setup, motion, lamb_dicke(setup, motion)) if text not in moot]
+    if setup.mode.heating_per_s:
+        warnings.append("Free motion has no noise in it, so mode.heating_per_s is left out.")
+    n, now = np.tile(start, (len(times), 1)), 0.0
+    for index in range(1, len(times)):
+        n[index] = n[index - 1]
+        pieces = math.ceil((times[index] - now) / step_for(n[index]) / min(_PIECE_SECONDS / cost, 2e4))
+        for end in _piece_ends(now, times[index], pieces, motion.rf):
+            steps = math.ceil((end - now) / step_for(n[index]))
+            md.advance(internal, forces, state, now, (end - now) / steps, steps)
+            n[index], now = occupancies(), end
+            if cause := _breakdown(orbit, state, n[index]):
+                if index == 1:
+                    raise InputError(f"{cause} at once, so the modes lose their meaning. Lower n0.")
+                warnings.append(f"{cause} after {times[index - 1] / PER_MS:.3g} ms, and the trajectory ends there.")
+                return report(index)
+            progress(Step(now / times[-1], "Moving", report(index) if now == times[index] else None))
+    return report(len(times))

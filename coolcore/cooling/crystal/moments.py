@@ -1,0 +1,114 @@
+"""How fast the moments of any phase-averaged distribution change (Section V)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.errors import InputError, checked_count, checked_number
+from coolcore.base.progress import Progress, silent
+from coolcore.base.results import Result, result
+from coolcore.base.seeds import random_stream
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.cooling.crystal.multimode import Effort, Estimate, checked_occupancies, sample_rates
+from coolcore.cooling.single_mode.mode_rate import MAX_N
+from coolcore.model.motion import Motion, all_modes
+from coolcore.setups.schema import Setup
+
+_MOMENT_DRAWS = 20_000
+
+
+@result
+class MomentRates(Result):
+    """The moments are those of the P-function: the normally ordered ⟨a†ᵏ aᵏ⟩."""
+
+    columns = ("mode", "moment", "moment_error", "moment_rate_per_ms", "moment_rate_error_per_ms")
+
+    mode: tuple[str, ...]
+    moment: Floats
+    moment_error: Floats
+    moment_rate_per_ms: Floats
+    moment_rate_error_per_ms: Floats
+    order: int
+    seed: int
+
+
+def checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
+    """Probabilities that add up to one."""
+    values = np.ones(rows) if weights is None else checked_list("weights", weights)
+    if len(values) != rows or not values.any():
+        raise InputError(f"weights needs one value for each of the {rows} rows, and not all zero.")
+    return values / values.max() / (values / values.max()).sum()
+
+
+def _checked_table(motion: Motion, table: ArrayLike) -> Floats:
+    try:
+        rows = np.array(table, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError("The distribution must be a function, or a table of numbers with one column a mode.") from None
+    rows = rows.reshape(-1, 1) if len(motion.names) == 1 and len(rows) == 1 else rows
+    checked_occupancies(motion, rows[0] if len(rows) else [])
+    for extreme in (rows.min(), rows.max()):
+        checked_number("n", extreme, 0, MAX_N)
+    return rows
+
+
+def moment_rates(
+    setup: Setup,
+    distribution: ArrayLike | Callable[[np.random.Generator], ArrayLike],
+    *,
+    weights: ArrayLike | None = None,
+    order: int = 1,
+    relative_error: float = 0.02,
+    seed: int = 0,
+    threads: int | None = None,
+    max_minutes: float = DEFAULT_MAX_MINUTES,
+    progress: Progress = silent,
+) -> MomentRates:
+    """d⟨n_μᵏ⟩/dt = −k ⟨n_μᵏ W_μ(n)⟩ for every mode μ, with k = ``order``.
+
+    ``distribution`` is a function that draws one occupancy for each mode from the generator that it
+    is given, or a table with one such vector a row, and the rows' probabilities in ``weights``.
+    """
+    effort, motion = Effort(relative_error, seed, threads, max_minutes, progress), all_modes(setup)
+    order = checked_count("order", order, 1, 20)
+    if callable(distribution):
+        if weights is not None:
+            raise InputError("weights go with a table, not with a function that draws samples.")
+        rng = random_stream(seed, 0, 1)
+        rows = _checked_table(motion, [np.atleast_1d(distribution(rng)) for _ in range(_MOMENT_DRAWS)])
+        shares, moment_error = (
+            checked_weights(None, len(rows)),
+            (rows**order).std(axis=0) / np.sqrt(len(rows)),
+        )
+    else:
+        rows = _checked_table(motion, distribution)
+        shares, moment_error = checked_weights(weights, len(rows)), np.zeros(rows.shape[1])
+    moment = shares @ rows**order
+
+    # Rare hot rows carry the high moments, so they are picked more often, and weighted down again.
+    def favour(n: Floats) -> Floats:
+        return 1 + (n**order / np.maximum(moment, 1e-300)).mean(axis=1)
+
+    odds = np.cumsum(shares * favour(rows))
+
+    def pick(rng: np.random.Generator) -> Floats:
+        return rows[np.searchsorted(odds, odds[-1] * rng.random(), side="right")]
+
+    def weigh(n: Floats) -> Floats:
+        return n**order / favour(n)[:, None]
+
+    def report(estimate: Estimate) -> MomentRates:
+        return MomentRates(
+            mode=motion.names,
+            moment=moment,
+            moment_error=moment_error,
+            moment_rate_per_ms=-order * moment * estimate.rate,
+            moment_rate_error_per_ms=order * np.hypot(moment * estimate.error, moment_error * estimate.rate),
+            order=order,
+            seed=seed,
+            warnings=estimate.warnings,
+        )
+
+    return report(sample_rates(setup, shares @ rows, pick, effort, report, weigh))

@@ -1,0 +1,1 @@
+"""One ion under the beams: its steady state, its response to motion, and its dark resonances."""

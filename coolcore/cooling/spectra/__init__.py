@@ -1,0 +1,1 @@
+"""Fluorescence against a beam's detuning: at rest, warm, and sampled."""

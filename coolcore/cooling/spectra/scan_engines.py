@@ -1,0 +1,92 @@
+"""One scan of a beam's detuning on one set of unknowns, by the dense fast path or the sparse engines."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from coolcore.base.arrays import Floats, Ints
+from coolcore.base.linalg import Sparse, kron_sum
+from coolcore.cooling.ion.micromotion import modulation_index, rf_order
+from coolcore.cooling.ion.thermal_modes import Bands
+from coolcore.model.generator import MAX_DENSE, Generator
+from coolcore.model.motion import alike
+from coolcore.solvers import lineshape
+from coolcore.solvers.harmonics import TAIL, Harmonics
+from coolcore.solvers.shifted import along
+from coolcore.solvers.stationary import Stationary, stationary
+from coolcore.solvers.warm_scan import warm_scan
+
+
+@dataclass(frozen=True)
+class LineScan:
+    """``shifts`` count from the beam's own detuning, in rad/µs."""
+
+    generator: Generator
+    beam: int
+    shifts: Floats
+    rf: float
+    excess: Floats
+    """[coolant ion, beam]"""
+
+    @property
+    def is_dense(self) -> bool:
+        if self.generator.size > MAX_DENSE or self.excess.any():
+            return False
+        # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
+        return self.base_point[1].unique or not self.generator.ion.levels.is_hyperfine
+
+    @functools.cached_property
+    def base_point(self) -> tuple[float, Stationary]:
+        """A shift that is near the line but on no special point of it, and the steady state there."""
+        generator, ion = self.generator, self.generator.ion
+        carrier = ion.carrier(self.beam)
+        lines = ion.line_detunings[carrier][ion.couplings[carrier] != 0]
+        shift = 0.6180339887 * ion.linewidth - (lines[np.abs(lines).argmin()] if lines.size else 0.0)
+        shifted = generator.dense_liouvillian - shift * generator.basis.doppler[self.beam]
+        return shift, stationary(shifted, generator.trace, generator.ground_state)
+
+    def dense_arguments(self) -> tuple[Stationary, Floats, Floats, Floats]:
+        origin, base = self.base_point
+        return base, self.generator.excited, self.generator.basis.doppler[self.beam], self.shifts - origin
+
+    def _balance(self, ions: Ints, more: int, least: int = 0) -> tuple[Harmonics, Sparse, Sparse]:
+        """L(t) − d/dt and the scanned beam's D, on ``more`` harmonics than these ions' micromotion first calls for."""
+        generator, excess = self.generator, self.excess[ions[0]]
+        order = rf_order(generator, float(modulation_index(generator, excess))) + more if excess.any() else 0
+        harmonics = Harmonics(max(order, least), self.rf)
+        matrix = harmonics.balance(generator.deflated, generator.doppler(excess), -self.rf * np.sin(harmonics.phases))
+        return (
+            harmonics,
+            matrix,
+            kron_sum([(np.eye(len(harmonics)), generator.doppler(np.eye(len(excess))[self.beam]))]),
+        )
+
+    def of_ions(self, ions: Ints) -> Floats:
+        """At rest, for ions with the same micromotion. The rf's harmonics are raised until the last is small."""
+        generator, more = self.generator, 0
+        # Two fixed mixtures of a harmonic's entries stand in for its norm.
+        mixtures = np.cos(np.outer([1, 2], np.arange(generator.size) ** 2))
+        while True:
+            harmonics, matrix, slope = self._balance(ions, more)
+            ends = np.kron(np.eye(len(harmonics))[[1, 2, -2, -1] if harmonics.order else []], mixtures)
+            readouts = np.vstack([harmonics.constant(generator.excited), ends])
+            found = along(matrix, slope, harmonics.constant(generator.source)[None], readouts, self.shifts)[:, 0]
+            if not harmonics.order or np.abs(found[:, 5:]).max() <= 3 * TAIL * np.abs(found[:, 1:5]).max() + 1e-12:
+                return found[:, 0]
+            more += 1 + harmonics.order // 4
+
+    def of_warm_ions(self, ions: Ints, warm: Bands, energies: Floats) -> Floats:
+        """[energy, detuning]"""
+        generator, orders = self.generator, warm.speeds.shape[1]
+        harmonics, matrix, slope = self._balance(ions, 0, int(orders > 1))
+        drives = (zip(harmonics.sidebands(orders), map(generator.doppler, each), strict=True) for each in warm.speeds)
+        modes = list(zip(warm.omega.tolist(), map(kron_sum, drives), strict=True))
+        source, excited = harmonics.constant(generator.source), harmonics.constant(generator.excited)
+        return warm_scan(matrix, source, slope, excited, self.shifts, modes, energies)
+
+    def at_rest(self) -> Floats:
+        if self.is_dense:
+            return lineshape.at_rest(*self.dense_arguments())
+        kinds = alike(self.excess)
+        return np.average([self.of_ions(ions) for ions in kinds], axis=0, weights=[len(ions) for ions in kinds])

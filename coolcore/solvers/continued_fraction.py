@@ -1,0 +1,137 @@
+"""The matrix continued fraction for the harmonics, and the blocks that it is made of.
+
+In a basis where D = i diag(d), harmonic q follows the one below by x_q = s X_q D x_{q−1}, with
+X_q = (M_q + s² d X_{q+1} d)⁻¹. M_q is iqω − L with the unknowns that do not move eliminated. It is
+dissipative and the fraction keeps it so, which is why no inversion here needs pivoting.
+
+Four matrices go through at once as vector lanes, stored flat at [row, column, real or imaginary, lane].
+"""
+
+import numpy as np
+
+from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.jit import kernel
+from coolcore.solvers.lanes import fill, load, store
+
+LANES = 4
+_ENTRY = 2 * LANES
+
+
+@kernel
+def _eliminate(x: Floats, m: int, pivots: int) -> None:
+    """Gauss-Jordan in place. All m pivots give the inverse; fewer leave their Schur complement below them.
+
+    Pivots are taken in pairs, which halves the traffic to memory that limits the speed.
+    """
+    zero, one, span = fill(0.0, LANES), fill(1.0, LANES), m * _ENTRY
+    for first in range(0, pivots, 2):
+        second = min(first + 1, pivots - 1)
+        for k in range(first, second + 1):
+            row, at = k * span, k * _ENTRY
+            re, im = load(x, row + at, LANES), load(x, row + at + LANES, LANES)
+            scale = one / (re * re + im * im)
+            re, im = re * scale, zero - im * scale
+            store(x, row + at, one)
+            store(x, row + at + LANES, zero)
+            # The other row of the pair. A lone last pivot has none, and subtracts nothing.
+            other, f, g = (first + second - k) * span, zero, zero
+            if other != row:
+                f, g = load(x, other + at, LANES), load(x, other + at + LANES, LANES)
+                store(x, other + at, zero)
+                store(x, other + at + LANES, zero)
+            for j in range(0, span, _ENTRY):
+                a, b = load(x, row + j, LANES), load(x, row + j + LANES, LANES)
+                a, b = a * re - b * im, a * im + b * re
+                store(x, row + j, a)
+                store(x, row + j + LANES, b)
+                store(x, other + j, load(x, other + j, LANES) - a * f + b * g)
+                store(x, other + j + LANES, load(x, other + j + LANES, LANES) - a * g - b * f)
+        for i in range(0 if pivots == m else second, m):
+            left, right = i * span + first * _ENTRY, i * span + second * _ENTRY
+            if i in (first, second) or not (x[left] or x[left + LANES] or x[right] or x[right + LANES]):
+                continue  # the lanes share their zeros
+            re, im = load(x, left, LANES), load(x, left + LANES, LANES)
+            store(x, left, zero)
+            store(x, left + LANES, zero)
+            f, g = load(x, right, LANES), load(x, right + LANES, LANES)
+            store(x, right, zero)
+            store(x, right + LANES, zero)
+            for j in range(m):
+                here, upper, lower = (i * m + j) * _ENTRY, (first * m + j) * _ENTRY, (second * m + j) * _ENTRY
+                a, b = load(x, upper, LANES), load(x, upper + LANES, LANES)
+                c, d = load(x, lower, LANES), load(x, lower + LANES, LANES)
+                store(x, here, load(x, here, LANES) - a * re + b * im - c * f + d * g)
+                store(x, here + LANES, load(x, here + LANES, LANES) - a * im - b * re - c * g - d * f)
+
+
+@kernel
+def _unpack(x: Floats, size: int, out: Complexes) -> None:
+    """The lower right corner of each lane's matrix, for as many lanes as ``out`` has room for."""
+    count, rows, columns = out.shape
+    for i in range(rows):
+        for j in range(columns):
+            at = ((len(x) // _ENTRY // size - rows + i) * size + size - columns + j) * _ENTRY
+            for lane in range(count):
+                out[lane, i, j] = complex(x[at + lane], x[at + LANES + lane])
+
+
+@kernel
+def invert_shifted(matrices: Complexes, omega: Floats, pivots: int, out: Complexes) -> None:
+    """Eliminate the first ``pivots`` unknowns of iω + A, for one A or one for each ω, into ``out``."""
+    size = matrices.shape[1]
+    x = np.zeros(size * size * _ENTRY)
+    for first in range(0, len(omega), LANES):
+        for lane in range(LANES):
+            index = min(first + lane, len(omega) - 1)
+            matrix = matrices[min(index, len(matrices) - 1)]
+            for i in range(size):
+                for j in range(size):
+                    at = (i * size + j) * _ENTRY + lane
+                    x[at], x[at + LANES] = matrix[i, j].real, matrix[i, j].imag
+                x[i * (size + 1) * _ENTRY + LANES + lane] += omega[index]
+        _eliminate(x, size, pivots)
+        _unpack(x, size, out[first : first + LANES])
+
+
+@kernel
+def matrix_continued_fraction(
+    blocks: Complexes, d: Floats, s: Floats, cutoffs: Ints, first: Complexes, tails: Complexes
+) -> None:
+    """For each amplitude, run from its cut-off down to harmonic 1. ``blocks`` are M_1, M_2, ...
+
+    ``first`` gets X_1. ``tails`` [amplitude, 1, unknown] gets a row that, applied to x_1, gives a fixed
+    mixture of the entries of the last harmonic, up to a phase. Neighbours share the largest of their cut-offs.
+    """
+    m = len(d)
+    x, tail, fresh, lanes = np.zeros(m * m * _ENTRY), np.zeros(m * _ENTRY), np.zeros(m * _ENTRY), np.zeros(LANES)
+    for start in range(0, len(s), LANES):
+        cutoff = 1
+        for lane in range(LANES):
+            index = min(start + lane, len(s) - 1)
+            lanes[lane], cutoff = s[index], max(cutoff, cutoffs[index])
+        amplitude = load(lanes, 0, LANES)
+        square = fill(0.0, LANES)  # nothing lies above the cut-off
+        for j in range(m):
+            store(tail, j * _ENTRY, fill(np.cos(1.0 + j * j), LANES))
+            store(tail, j * _ENTRY + LANES, fill(np.sin(1.0 + j * j), LANES))
+        for q in range(cutoff, 0, -1):
+            for i in range(m):
+                for j in range(m):
+                    at, weight, entry = (i * m + j) * _ENTRY, square * fill(d[i] * d[j], LANES), blocks[q - 1, i, j]
+                    store(x, at, fill(entry.real, LANES) + weight * load(x, at, LANES))
+                    store(x, at + LANES, fill(entry.imag, LANES) + weight * load(x, at + LANES, LANES))
+            _eliminate(x, m, m)
+            square = amplitude * amplitude
+            if q == 1:
+                break
+            for j in range(m):
+                re = im = fill(0.0, LANES)
+                for i in range(m):
+                    a, b = load(tail, i * _ENTRY, LANES), load(tail, i * _ENTRY + LANES, LANES)
+                    u, v = load(x, (i * m + j) * _ENTRY, LANES), load(x, (i * m + j) * _ENTRY + LANES, LANES)
+                    re, im = re + a * u - b * v, im + a * v + b * u
+                store(fresh, j * _ENTRY, re * amplitude * fill(d[j], LANES))
+                store(fresh, j * _ENTRY + LANES, im * amplitude * fill(d[j], LANES))
+            tail, fresh = fresh, tail
+        _unpack(x, m, first[start : start + LANES])
+        _unpack(tail, m, tails[start : start + LANES])
