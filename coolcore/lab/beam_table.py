@@ -14,7 +14,7 @@ Column = tuple[float | None, ...]
 
 
 @result
-class Beams(Result):
+class BeamTable(Result):
     """One entry a beam, for its carrier. A column that the setup gives no meaning to is None."""
 
     columns = (
@@ -59,7 +59,7 @@ def _column(values: list[float | None]) -> Column | None:
     return tuple(values) if any(value is not None for value in values) else None
 
 
-def beams(setup: Setup, *, waist_um: float | None = None) -> Beams:
+def beams(setup: Setup, *, waist_um: float | None = None) -> BeamTable:
     """Each beam's strength in the lab's units, and its polarisation about the magnetic field.
 
     The units are tied by I = 2P/πw², s = I/I_sat and Ω₀ = A √(s/2), with A the transition's partial decay rate.
@@ -73,7 +73,7 @@ def beams(setup: Setup, *, waist_um: float | None = None) -> Beams:
 
     Returns
     -------
-    Beams
+    BeamTable
         ``rabi_mhz`` (Ω₀/2π), ``intensity_mw_mm2``, ``power_uw``, ``waist_um`` and ``saturation``.
         ``sigma_minus``, ``pi`` and ``sigma_plus`` are shares of the intensity. ``line`` is the line that the beam
         excites most, ``line_rabi_mhz`` its Rabi frequency, and ``light_shift_mhz`` the shift that this gives its
@@ -87,7 +87,7 @@ def beams(setup: Setup, *, waist_um: float | None = None) -> Beams:
     """
     strengths = [strength(setup, beam.name, waist_um=beam.waist_um or waist_um) for beam in setup.beams]
     parts = [shares(setup, beam.name) if setup.field else None for beam in setup.beams]
-    return Beams(
+    return BeamTable(
         beam=tuple(beam.name for beam in setup.beams),
         rabi_mhz=tuple(each.rabi_mhz for each in strengths),
         intensity_mw_mm2=_column([each.intensity_mw_mm2 for each in strengths]),
