@@ -25,10 +25,10 @@ def test_each_lesson_starts_short_of_its_goal_and_can_be_played_to_it(name):
     lesson = lesson_from_query({"lesson": name})
     inputs = lesson.start()
     assert not passes(lesson, inputs)
-    for control, knob in zip(lesson.control, lesson.knobs(), strict=True):
-        assert knob.low <= knob.value(inputs) <= knob.high
+    for control, slider in zip(lesson.control, lesson.sliders(), strict=True):
+        assert slider.low <= slider.value(inputs) <= slider.high
         if control.solution is not None:
-            assert knob.low <= control.solution <= knob.high
+            assert slider.low <= control.solution <= slider.high
             inputs = inputs.changed(dict.fromkeys(control.paths, control.solution))
     assert passes(lesson, inputs)
 

@@ -17,7 +17,7 @@ from coolcore_dashboard.state import edits, links
 from coolcore_dashboard.state.details import BeamDetails, FieldDetails, SetupDetails, TrapDetails
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import annotated_toml
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.sidebar import Sidebar
 from coolcore_dashboard.views.tabs.setup import SetupTab
 
@@ -33,7 +33,7 @@ def form(kind, state, *indices):
 
 @pytest.fixture
 def state():
-    return State(inputs=Inputs(coolcore.load_setup("ca-zeeman-eit")))
+    return PageState(inputs=Inputs(coolcore.load_setup("ca-zeeman-eit")))
 
 
 def test_a_strength_in_any_unit_gives_the_others(state):

@@ -8,13 +8,13 @@ import coolcore
 from coolcore.setups.paths import tunable_values
 from coolcore_dashboard.state.controls import BeamControls, TrapControls
 from coolcore_dashboard.state.inputs import Inputs
-from coolcore_dashboard.state.knobs import knobs_for
 from coolcore_dashboard.state.provenance import annotated_toml
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
+from coolcore_dashboard.state.sliders import sliders_for
 
 
 def opened(source="ba-experiment"):
-    return State(inputs=Inputs(coolcore.load_setup(source)))
+    return PageState(inputs=Inputs(coolcore.load_setup(source)))
 
 
 @given(st.lists(st.sampled_from(["edit", "apply", "preset", "undo", "undo", "redo"]), max_size=14))
@@ -75,10 +75,10 @@ def test_the_rf_drive_comes_and_goes_with_its_micromotion(ba):
 @pytest.mark.parametrize("preset", coolcore.presets())
 def test_every_slider_has_a_label_and_so_has_its_refusal(preset):
     state = opened(preset)
-    assert set(tunable_values(state.setup)) <= {knob.paths[0] for knob in knobs_for(state.setup)}
-    for knob in knobs_for(state.setup):
-        assert not state.change({knob.paths[0]: 1e13})
-        assert "_" not in state.message + knob.label and knob.paths[0] not in state.message
+    assert set(tunable_values(state.setup)) <= {slider.paths[0] for slider in sliders_for(state.setup)}
+    for slider in sliders_for(state.setup):
+        assert not state.change({slider.paths[0]: 1e13})
+        assert "_" not in state.message + slider.label and slider.paths[0] not in state.message
 
 
 def test_an_edited_preset_says_so_and_each_value_knows_its_source(ba):
@@ -92,7 +92,7 @@ def test_an_edited_preset_says_so_and_each_value_knows_its_source(ba):
     assert sources == ["the fit", "the optimiser", "set by hand"]
     saved = annotated_toml(state.inputs)
     assert saved.startswith("# Edited from the preset ba-experiment") and coolcore.setup_from_toml(saved) == state.setup
-    assert state.title == State(inputs=state.inputs).title == f"Edited from: {ba.title}"
+    assert state.title == PageState(inputs=state.inputs).title == f"Edited from: {ba.title}"
     state.travel(-3)
     assert (state.title, state.provenance.sources) == (ba.title, ())
 

@@ -10,7 +10,7 @@ import coolcore
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.setups.paths import get_number, tunable_values, with_tuned
 from coolcore_dashboard.compute.readout import is_large
-from coolcore_dashboard.state.knobs import knob_for
+from coolcore_dashboard.state.sliders import slider_for
 
 EVERY_MOVE = bool(os.environ.get("COOLCORE_EVERY_MOVE"))
 """Without it, a sparse model gets a seeded one of each control's moves, and the two largest ions two in all."""
@@ -20,8 +20,8 @@ def moves(setup, rng):
     is_quick = EVERY_MOVE or at_rest(setup).dense
     found = []
     for path in tunable_values(setup):
-        knob, now = knob_for(setup, path), get_number(setup, path)
-        values = rng.permutation(list({knob.low, knob.high, 0.0, now + 1e-6 * (abs(now) or 1)} - {now})).tolist()
+        slider, now = slider_for(setup, path), get_number(setup, path)
+        values = rng.permutation(list({slider.low, slider.high, 0.0, now + 1e-6 * (abs(now) or 1)} - {now})).tolist()
         found += [(path, value) for value in values[: None if is_quick else 1]]
     return [found[i] for i in rng.permutation(len(found))][: 2 if is_large(setup) and not EVERY_MOVE else None]
 

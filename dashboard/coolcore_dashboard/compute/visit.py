@@ -8,11 +8,11 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from coolcore_dashboard.compute.limits import Limits
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 
 
 class Visit:
-    def __init__(self, state: State, limits: Limits, document: Any) -> None:
+    def __init__(self, state: PageState, limits: Limits, document: Any) -> None:
         self.state, self.limits, self._document = state, limits, document
         self.job: Any = None
         """The visitor's one long calculation, queued or running."""

@@ -34,7 +34,7 @@ def _of_cooling(name: str) -> Callable[[Readout], float | None]:
     return lambda readout: getattr(readout.cooling, name, None)
 
 
-FIGURES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
+GOAL_VALUES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
     "excited_population": ("Excited population", "", _excited_population),
     "lamb_dicke_rate_per_ms": ("W at low energy", " /ms", lambda readout: float(readout.low.rate_per_ms[0])),
     "rate_at_n0_per_ms": ("W at n₀", " /ms", lambda readout: readout.rate_at(readout.inputs.n0)),
@@ -48,18 +48,18 @@ FIGURES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
 
 
 @dataclass(frozen=True)
-class Verdict:
+class GoalStatus:
     text: str
     met: bool
 
 
-def judge(readout: Readout, figure: str, at_least: float | None, at_most: float | None) -> Verdict:
+def judge(readout: Readout, figure: str, at_least: float | None, at_most: float | None) -> GoalStatus:
     """A figure that does not exist, such as the steady state of a mode that heats, meets no goal."""
-    label, unit, measure = FIGURES[figure]
+    label, unit, measure = GOAL_VALUES[figure]
     value = measure(readout)
     bounds = [
         f"{word} {number(end)}{unit}" for word, end in (("at least", at_least), ("at most", at_most)) if end is not None
     ]
     low, high = -math.inf if at_least is None else at_least, math.inf if at_most is None else at_most
     now = "none" if value is None else number(value) + unit
-    return Verdict(f"{label}: {now} (goal: {' and '.join(bounds)})", value is not None and low <= value <= high)
+    return GoalStatus(f"{label}: {now} (goal: {' and '.join(bounds)})", value is not None and low <= value <= high)

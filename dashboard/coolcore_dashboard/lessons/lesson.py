@@ -13,10 +13,10 @@ from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.base.text import decode
 from coolcore.setups.files import load_preset, parse_toml
 from coolcore.setups.validation import setup_from_data
-from coolcore_dashboard.lessons.goals import FIGURES
+from coolcore_dashboard.lessons.goals import GOAL_VALUES
 from coolcore_dashboard.state.inputs import Inputs, check_solvable
-from coolcore_dashboard.state.knobs import Knob, knob_for
 from coolcore_dashboard.state.links import pack, unpack
+from coolcore_dashboard.state.sliders import SliderSpec, slider_for
 
 FORMAT = 1
 MAX_BYTES = 20_000
@@ -38,7 +38,7 @@ class Control(_Table):
     """A value at which the goals are met."""
 
 
-class Goal(_Table):
+class LessonGoal(_Table):
     figure: str
     at_least: FiniteFloat | None = None
     at_most: FiniteFloat | None = None
@@ -63,7 +63,7 @@ class Lesson(_Table):
     setup: dict[str, Any] | None = None
     set: dict[str, Any] = {}
     control: Annotated[list[Control], Field(min_length=1, max_length=12)]
-    goal: Annotated[list[Goal], Field(min_length=1, max_length=8)]
+    goal: Annotated[list[LessonGoal], Field(min_length=1, max_length=8)]
     _text: str = ""
 
     @property
@@ -78,10 +78,10 @@ class Lesson(_Table):
         check_solvable(inputs.setup)
         return inputs
 
-    def knobs(self) -> tuple[Knob, ...]:
-        setup, knobs = self.start().setup, []
+    def sliders(self) -> tuple[SliderSpec, ...]:
+        setup, sliders = self.start().setup, []
         for control in self.control:
-            usual, *_ = (knob_for(setup, path) for path in control.paths)
+            usual, *_ = (slider_for(setup, path) for path in control.paths)
             low, high = (
                 own if given is None else given for given, own in ((control.low, usual.low), (control.high, usual.high))
             )
@@ -90,13 +90,15 @@ class Lesson(_Table):
                     f"The control for {control.paths[0]} needs a low below its high, and above zero for n0."
                 )
             label = control.label or usual.name
-            knobs.append(replace(usual, paths=tuple(control.paths), group="Lesson", label=label, low=low, high=high))
-        return tuple(knobs)
+            sliders.append(replace(usual, paths=tuple(control.paths), group="Lesson", label=label, low=low, high=high))
+        return tuple(sliders)
 
     def within(self, inputs: Inputs) -> Inputs:
         """The lesson's start, with its own controls where ``inputs`` has them. Nothing else can be carried in."""
         try:
-            return self.start().changed({path: knob.value(inputs) for knob in self.knobs() for path in knob.paths})
+            return self.start().changed(
+                {path: slider.value(inputs) for slider in self.sliders() for path in slider.paths}
+            )
         except InputError:
             return self.start()
 
@@ -112,7 +114,7 @@ def _explain(error: Mapping[str, Any]) -> str:
         return f"The lesson has no {place}, which is needed."
     if error["type"] != "extra_forbidden":
         return f"{place}: {error['msg']}."
-    table = {"control": Control, "goal": Goal}.get(error["loc"][0], Lesson) if len(error["loc"]) > 1 else Lesson
+    table = {"control": Control, "goal": LessonGoal}.get(error["loc"][0], Lesson) if len(error["loc"]) > 1 else Lesson
     return f"Unknown key '{place}'. {suggest(str(error['loc'][-1]), table.model_fields)}"  # type: ignore[attr-defined]
 
 
@@ -135,11 +137,11 @@ def read_lesson(content: bytes) -> Lesson:
     if unknown := [name for name in lesson.after_prediction if name not in lesson.plots]:
         raise InputError(f"after_prediction names {quoted(unknown[0])}, which is not among the plots.")
     for goal in lesson.goal:
-        if goal.figure not in FIGURES:
-            raise InputError(f"A goal cannot be set on {quoted(goal.figure)}. {suggest(goal.figure, FIGURES)}")
+        if goal.figure not in GOAL_VALUES:
+            raise InputError(f"A goal cannot be set on {quoted(goal.figure)}. {suggest(goal.figure, GOAL_VALUES)}")
         if goal.at_least is None and goal.at_most is None:
             raise InputError(f"The goal on {goal.figure} needs at_least or at_most.")
-    lesson.knobs()
+    lesson.sliders()
     lesson._text = decode(content)
     return lesson
 

@@ -21,7 +21,7 @@ from coolcore_dashboard.server.guard import guard
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import Provenance
-from coolcore_dashboard.state.session import TABS, WORKSPACE_TABS, State
+from coolcore_dashboard.state.session import TABS, WORKSPACE_TABS, PageState
 from coolcore_dashboard.views.headline import tiles
 from coolcore_dashboard.views.keeper import Keeper
 from coolcore_dashboard.views.page import Dashboard
@@ -30,15 +30,15 @@ from coolcore_dashboard.workspace.saving import Workspace
 
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
-ON_VISIT: list[Callable[[State], object]] = []
+ON_VISIT: list[Callable[[PageState], object]] = []
 """Each is given the state of every page that opens."""
 _RESTOCK_SECONDS = 4
 """Once one visitor's page has loaded, the next one's plots are made ready."""
 
 
-def state_from_query(query: Mapping[str, str], setup: Setup | None = None, tabs: Sequence[str] = TABS) -> State:
+def state_from_query(query: Mapping[str, str], setup: Setup | None = None, tabs: Sequence[str] = TABS) -> PageState:
     inputs, problems = links.from_query(query, setup)
-    state = State(inputs=inputs)
+    state = PageState(inputs=inputs)
     state.param.tab.objects = list(tabs)
     try:
         if lesson := lesson_from_query(query):

@@ -8,10 +8,10 @@ import threading
 from coolcore.setups.files import setup_to_toml
 from coolcore_dashboard.server import app
 from coolcore_dashboard.server.launcher import serve
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 
 
-def _report_edits(state: State) -> None:
+def _report_edits(state: PageState) -> None:
     state.param.watch(lambda _: print(json.dumps(setup_to_toml(state.setup)), flush=True), "inputs")
 
 

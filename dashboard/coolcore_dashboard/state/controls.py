@@ -14,7 +14,7 @@ from coolcore.setups.paths import get_value
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
 
 
-class Quantity(param.Number):
+class NumberWithUnit(param.Number):
     """A number with a unit. Its slider spans ``softbounds``, or else suits its value and gets to ``reach`` at least."""
 
     __slots__ = ["log", "optional", "reach", "unit"]
@@ -57,7 +57,7 @@ class Controls(param.Parameterized):
         return value
 
     def write(self, key: str, value: Any) -> None:
-        self.state.change({self.path(key): value}, dragged=isinstance(self.param[key], Quantity))
+        self.state.change({self.path(key): value}, dragged=isinstance(self.param[key], NumberWithUnit))
 
     def use(self, key: str) -> Any:
         """The parameter, ready for a widget's ``from_param``."""
@@ -88,23 +88,23 @@ class Controls(param.Parameterized):
             self.follow(event.name)
 
 
-class Conditions(Controls):
+class ConditionControls(Controls):
     """What the plots depend on besides the setup. Each is a field of ``Inputs``."""
 
-    n0 = Quantity(
+    n0 = NumberWithUnit(
         "Start n₀", "quanta", "How hot the mode starts, as a coherent state.", softbounds=(1, MAX_N0), log=True
     )
-    target = Quantity(
+    target = NumberWithUnit(
         "Target n", "quanta", "The phonon number that counts as recooled.", softbounds=(0.01, 1000), log=True
     )
-    efficiency_percent = Quantity(
+    efficiency_percent = NumberWithUnit(
         "Detection efficiency",
         "%",
         "The share of the brightest transition's photons that your detector counts, for Doppler cooling's headline.",
         softbounds=(0.001, 100),
         log=True,
     )
-    temperature_mk = Quantity(
+    temperature_mk = NumberWithUnit(
         "Temperature", "mK", "Of every mode, for the spectrum only. Motion fills in the dips.", softbounds=(0, 5)
     )
 
@@ -114,29 +114,33 @@ class Conditions(Controls):
 
 class FieldControls(Controls):
     table = "field"
-    gauss = Quantity(
+    gauss = NumberWithUnit(
         "B", "G", "The magnetic field. It splits the Zeeman states, and so moves the dark resonances apart.", reach=10
     )
 
 
 class BeamControls(Controls):
-    detuning_mhz = Quantity(
+    detuning_mhz = NumberWithUnit(
         "Detuning",
         "MHz",
         "Laser minus atom, from the centres of the two levels or from the beam's hyperfine line. Positive is blue.",
     )
-    intensity_mw_mm2 = Quantity("Intensity", "mW/mm²", "At the ion. More light moves the bright resonance further out.")
-    rabi_mhz = Quantity("Rabi frequency", "MHz", "Ω/2π, before the polarisation and Clebsch-Gordan factors.")
-    power_uw = Quantity("Power", "µW", "Of the carrier, at the ion. The intensity is 2P/πw².", optional=True)
-    waist_um = Quantity("Waist", "µm", "The 1/e² radius w at the ion.", reach=50, optional=True)
-    linewidth_khz = Quantity("Linewidth", "kHz", "The laser's Lorentzian full width. It fills in the dips.", reach=500)
-    polarization_deg = Quantity(
+    intensity_mw_mm2 = NumberWithUnit(
+        "Intensity", "mW/mm²", "At the ion. More light moves the bright resonance further out."
+    )
+    rabi_mhz = NumberWithUnit("Rabi frequency", "MHz", "Ω/2π, before the polarisation and Clebsch-Gordan factors.")
+    power_uw = NumberWithUnit("Power", "µW", "Of the carrier, at the ion. The intensity is 2P/πw².", optional=True)
+    waist_um = NumberWithUnit("Waist", "µm", "The 1/e² radius w at the ion.", reach=50, optional=True)
+    linewidth_khz = NumberWithUnit(
+        "Linewidth", "kHz", "The laser's Lorentzian full width. It fills in the dips.", reach=500
+    )
+    polarization_deg = NumberWithUnit(
         "Polarisation",
         "°",
         "The angle from the field's direction. Across the field, 0 is π light.",
         softbounds=(-90, 90),
     )
-    ellipticity_deg = Quantity(
+    ellipticity_deg = NumberWithUnit(
         "Ellipticity", "°", "0 is linear. Along the field, +45 is σ⁺ and −45 is σ⁻.", softbounds=(-45, 45)
     )
 
@@ -157,8 +161,8 @@ class BeamControls(Controls):
 
 
 class SidebandControls(Controls):
-    offset_mhz = Quantity("Offset", "MHz", "The sideband's frequency less the carrier's.")
-    ratio = Quantity("Ratio", "", "The sideband's intensity over the carrier's.", reach=0.2)
+    offset_mhz = NumberWithUnit("Offset", "MHz", "The sideband's frequency less the carrier's.")
+    ratio = NumberWithUnit("Ratio", "", "The sideband's intensity over the carrier's.", reach=0.2)
 
     def __init__(self, state: Any, beam: int, index: int) -> None:
         super().__init__(state)
@@ -181,19 +185,19 @@ class TrapControls(Controls):
         **{f"{axis}_mhz": f"trap_mhz.{axis}" for axis in "xyz"},
         **{f"micromotion_{axis}_nm": f"micromotion_nm.{index}" for index, axis in enumerate("xyz")},
     }
-    x_mhz = Quantity("Trap x", "MHz", _SECULAR)
-    y_mhz = Quantity("Trap y", "MHz", _SECULAR)
-    z_mhz = Quantity("Trap z", "MHz", _SECULAR)
-    rf_mhz = Quantity(
+    x_mhz = NumberWithUnit("Trap x", "MHz", _SECULAR)
+    y_mhz = NumberWithUnit("Trap y", "MHz", _SECULAR)
+    z_mhz = NumberWithUnit("Trap z", "MHz", _SECULAR)
+    rf_mhz = NumberWithUnit(
         "rf drive",
         "MHz",
         "The trap's drive frequency, which brings in micromotion. Empty or 0 leaves it out.",
         reach=100,
         optional=True,
     )
-    micromotion_x_nm = Quantity("Micromotion x", "nm", _MICROMOTION, reach=200)
-    micromotion_y_nm = Quantity("Micromotion y", "nm", _MICROMOTION, reach=200)
-    micromotion_z_nm = Quantity("Micromotion z", "nm", _MICROMOTION, reach=200)
+    micromotion_x_nm = NumberWithUnit("Micromotion x", "nm", _MICROMOTION, reach=200)
+    micromotion_y_nm = NumberWithUnit("Micromotion y", "nm", _MICROMOTION, reach=200)
+    micromotion_z_nm = NumberWithUnit("Micromotion z", "nm", _MICROMOTION, reach=200)
 
     def write(self, key: str, value: Any) -> None:
         if key == "rf_mhz" and not value:
@@ -204,11 +208,11 @@ class TrapControls(Controls):
 
 class ModeControls(Controls):
     table = "mode"
-    frequency_mhz = Quantity("Frequency", "MHz", "The mode's frequency.")
-    emission_eta = Quantity(
+    frequency_mhz = NumberWithUnit("Frequency", "MHz", "The mode's frequency.")
+    emission_eta = NumberWithUnit(
         "Emission η", "", "The Lamb-Dicke parameter of an emitted photon. Empty takes the beams' rms η.", optional=True
     )
-    heating_per_s = Quantity(
+    heating_per_s = NumberWithUnit(
         "Trap heating", "quanta/s", "The trap's own heating of the mode. It raises the steady-state n.", reach=2000
     )
 
@@ -219,7 +223,7 @@ class ModeControls(Controls):
 class SharedValue(Controls):
     """One number at any paths, which it sets alike: an entry of a list, or a lesson's control."""
 
-    value = Quantity("Value", "", "A value of the setup file.")
+    value = NumberWithUnit("Value", "", "A value of the setup file.")
 
     def __init__(self, state: Any, paths: tuple[str, ...]) -> None:
         super().__init__(state)
@@ -236,5 +240,5 @@ class SharedValue(Controls):
 
 
 def value_at(inputs: Inputs, path: str) -> Any:
-    """The value at a parameter path, or that of one of the ``Conditions``."""
-    return getattr(inputs, path) if path in Conditions.param else get_value(inputs.setup, path)
+    """The value at a parameter path, or that of one of the ``ConditionControls``."""
+    return getattr(inputs, path) if path in ConditionControls.param else get_value(inputs.setup, path)

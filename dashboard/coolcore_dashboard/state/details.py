@@ -15,7 +15,7 @@ from coolcore.model.polarization import unit
 from coolcore.setups.atom import fraction_text
 from coolcore.setups.paths import with_values
 from coolcore_dashboard.state import edits
-from coolcore_dashboard.state.controls import BeamControls, Controls, FieldControls, Quantity, TrapControls
+from coolcore_dashboard.state.controls import BeamControls, Controls, FieldControls, NumberWithUnit, TrapControls
 from coolcore_dashboard.state.labels import label_of
 
 USUAL_WAIST_UM = 50.0
@@ -30,8 +30,8 @@ class Pointed(Controls):
     """A direction, as a vector and as two angles."""
 
     direction = param.String(label="Direction", doc="x, y, z in the trap's axes, of any length. A chain lies along z.")
-    polar_deg = Quantity("Angle from z", "°", "0 is along the trap's axis, and 90 across it.", step=1)
-    azimuth_deg = Quantity("Angle about z", "°", "From x towards y.", step=1)
+    polar_deg = NumberWithUnit("Angle from z", "°", "0 is along the trap's axis, and 90 across it.", step=1)
+    azimuth_deg = NumberWithUnit("Angle about z", "°", "From x towards y.", step=1)
 
     _azimuth_at_pole = 0.0
 
@@ -111,10 +111,12 @@ class BeamDetails(Pointed, BeamControls):
     hyperfine_line = param.String(label="Count from", doc="The zero-field line from which the detuning counts.")
     laser = param.String(label="Laser", doc="Beams with one name here share their phase noise and linewidth.")
     line = param.String(label="Line", doc="For the two figures below, among those that the polarisation drives.")
-    saturation = Quantity("Saturation", "I/Iₛₐₜ", "2Ω²/A², with A the transition's partial decay rate.")
-    line_rabi_mhz = Quantity("Rabi on the line", "MHz", "With the polarisation and Clebsch-Gordan factors.")
-    light_shift_mhz = Quantity("Light shift", "MHz", "Of the line's lower state, by this beam on this line alone.")
-    eta = Quantity("η", "", "This beam's signed Lamb-Dicke parameter on the mode.", step=0.001)
+    saturation = NumberWithUnit("Saturation", "I/Iₛₐₜ", "2Ω²/A², with A the transition's partial decay rate.")
+    line_rabi_mhz = NumberWithUnit("Rabi on the line", "MHz", "With the polarisation and Clebsch-Gordan factors.")
+    light_shift_mhz = NumberWithUnit(
+        "Light shift", "MHz", "Of the line's lower state, by this beam on this line alone."
+    )
+    eta = NumberWithUnit("η", "", "This beam's signed Lamb-Dicke parameter on the mode.", step=0.001)
 
     _chosen_line = ""
 

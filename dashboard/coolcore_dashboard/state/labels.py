@@ -9,7 +9,7 @@ from coolcore.setups.schema import Setup
 from coolcore_dashboard.state import controls
 from coolcore_dashboard.state.controls import Controls
 
-_TABLES = (controls.Conditions, controls.FieldControls, controls.TrapControls, controls.ModeControls)
+_TABLES = (controls.ConditionControls, controls.FieldControls, controls.TrapControls, controls.ModeControls)
 _PLAIN = {
     f"{kind.table}.{kind.paths.get(key, key)}".lstrip("."): (kind, key)
     for kind in _TABLES
@@ -100,7 +100,7 @@ def with_labels(message: str, setup: Setup, more: Mapping[str, str] | None = Non
     more = more or {}
     names = sorted((beam.name for beam in setup.beams), key=len, reverse=True)
     owners = "|".join(map(re.escape, [*names, "atom", "field", "crystal", "mode"]))
-    words = "|".join(map(re.escape, {*_BARE, *controls.Conditions.param, *more} - {"name"}))
+    words = "|".join(map(re.escape, {*_BARE, *controls.ConditionControls.param, *more} - {"name"}))
     pattern = rf"(?<![\w.'])(?:atom\.decay_mhz\.[^\s:,]+|(?:{owners})\.[a-z]\w*(?:\.\w+)*|{words})(?![\w'])"
     return re.sub(
         pattern, lambda found: more.get(found[0]) or _BARE.get(found[0]) or label_of(found[0], setup), message

@@ -50,7 +50,7 @@ def differences(before: Setup, after: Setup) -> dict[str, tuple[Any, Any]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class AppliedResult:
     """A calculation whose values were applied."""
 
     name: str
@@ -64,17 +64,17 @@ class Provenance:
     origin: str
     """As in "the preset doppler"."""
     start: Setup
-    sources: tuple[Source, ...] = ()
+    sources: tuple[AppliedResult, ...] = ()
 
     @classmethod
     def guessed(cls, setup: Setup) -> "Provenance":
         """For a setup that comes with no word of its origin, as one in a link does."""
         if found := preset_titled(setup.title):
             edits = {path: new for path, (_, new) in differences(found[1], setup).items()} if found[1] != setup else {}
-            return cls(f"the preset {found[0]}", found[1], (Source(_EARLIER, edits),) if edits else ())
+            return cls(f"the preset {found[0]}", found[1], (AppliedResult(_EARLIER, edits),) if edits else ())
         return cls("the setup that was opened", setup)
 
-    def after(self, source: Source) -> "Provenance":
+    def after(self, source: AppliedResult) -> "Provenance":
         return replace(self, sources=(*self.sources, source)[-_MOST_SOURCES:])
 
     def source_of(self, path: str, value: Any) -> str:

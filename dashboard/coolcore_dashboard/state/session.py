@@ -16,7 +16,7 @@ from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.history import History, Snapshot
 from coolcore_dashboard.state.inputs import Inputs, check_solvable
 from coolcore_dashboard.state.labels import label_of, with_labels
-from coolcore_dashboard.state.provenance import Provenance, Source, differences, shown_title
+from coolcore_dashboard.state.provenance import AppliedResult, Provenance, differences, shown_title
 
 TABS = ("Cooling", "Setup", "Analytic", "Crystal", "Quantum", "Fit", "Optimise", "Learn")
 WORKSPACE_TABS = ("Watch", "Workspace")
@@ -28,7 +28,7 @@ def _to(value: Any) -> str:
     return f" to {value:.6g}" if isinstance(value, int | float) else f" to {value}" if isinstance(value, str) else ""
 
 
-class State(param.Parameterized):
+class PageState(param.Parameterized):
     inputs = param.ClassSelector(class_=Inputs)
     pinned = param.ClassSelector(class_=Inputs, doc="What the faint traces show.")
     loaded = param.Event(doc="More than a slider has moved, so the controls may have to be rebuilt.")
@@ -130,7 +130,7 @@ class State(param.Parameterized):
         def step() -> None:
             setup = with_tuned(self.setup, values)
             moved = {path: new for path, (_, new) in differences(self.setup, setup).items()}
-            provenance = self.provenance.after(Source(source, moved, tuple(evidence)))
+            provenance = self.provenance.after(AppliedResult(source, moved, tuple(evidence)))
             self._step(self.inputs.with_setup(setup), f"Values from {source}", provenance, note=note, loaded=True)
 
         return self.attempt(step)

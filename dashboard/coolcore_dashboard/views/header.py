@@ -9,7 +9,7 @@ import param
 from coolcore.base.errors import InputError
 from coolcore.setups.files import MAX_FILE_BYTES, setup_from_toml
 from coolcore_dashboard.state.provenance import annotated_toml
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.widgets.buttons import Action, CopyLink, Download, Upload
 from coolcore_dashboard.views.widgets.layout import row
 
@@ -17,7 +17,7 @@ from coolcore_dashboard.views.widgets.layout import row
 class Header(pn.viewable.Viewer):
     can_report = param.Boolean(False)
 
-    def __init__(self, state: State, report: Callable[[], str]) -> None:
+    def __init__(self, state: PageState, report: Callable[[], str]) -> None:
         super().__init__()
         self._state = state
         self._undo = Action("Undo", state.undo, "Take back the last edit (Ctrl+Z).", look="bar")

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from coolcore_dashboard.lessons.lesson import Lesson, built_in
-from coolcore_dashboard.lessons.progress import Progress
+from coolcore_dashboard.lessons.progress import LessonProgress
 from coolcore_dashboard.views.widgets.markup import Raw, notice, pick_button, tag
 
 _WELCOME = (
@@ -19,7 +19,7 @@ def lesson_list(finished: Container[str]) -> str:
     return tag("h2", "Why cooling works, and why it stops") + tag("p", _WELCOME) + tag("div", Raw(buttons), "choices")
 
 
-def _choice(lesson: Lesson, progress: Progress, index: int) -> str:
+def _choice(lesson: Lesson, progress: LessonProgress, index: int) -> str:
     """It is marked right or wrong only once the student has found out."""
     text, picked, right = lesson.choices[index], index == progress.guess, index == lesson.answer - 1
     if progress.reached and (picked or right):
@@ -27,15 +27,14 @@ def _choice(lesson: Lesson, progress: Progress, index: int) -> str:
     return pick_button(str(index), text, picked)
 
 
-def lesson_text(lesson: Lesson, progress: Progress) -> str:
+def lesson_text(lesson: Lesson, progress: LessonProgress) -> str:
     choices = "".join(_choice(lesson, progress, index) for index in range(len(lesson.choices)))
     parts: list[str] = [tag("h2", lesson.title), tag("p", lesson.introduction)]
     parts += [tag("h3", "Predict"), tag("p", lesson.question), tag("div", Raw(choices), "choices")]
     if progress.guess is not None:
         parts += [tag("h3", "Try it"), tag("p", lesson.task)]
         parts += [
-            notice(f"{'✓' if each.met else '✗'} {each.text}", "good" if each.met else "info")
-            for each in progress.verdicts
+            notice(f"{'✓' if each.met else '✗'} {each.text}", "good" if each.met else "info") for each in progress.goals
         ]
     if progress.reached:
         answer = lesson.choices[lesson.answer - 1]

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.widgets.markup import Markup, notice, notices
 
 _STALE = (
@@ -15,7 +15,7 @@ _STALE = (
 
 
 class Notices(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: PageState) -> None:
         super().__init__()
         self._state, self._of_the_solver = state, ""
         self._view = Markup(on_pick=lambda _: state.restore(), name="notices")

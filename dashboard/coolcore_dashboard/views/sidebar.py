@@ -9,10 +9,10 @@ import panel as pn
 from coolcore.setups.files import load_preset, presets
 from coolcore.setups.paths import tunable_values
 from coolcore_dashboard.state.controls import Controls, SharedValue
-from coolcore_dashboard.state.knobs import EFFICIENCY, NO_RF, TARGET, Knob, knobs_for
 from coolcore_dashboard.state.labels import place_of
 from coolcore_dashboard.state.provenance import preset_titled
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
+from coolcore_dashboard.state.sliders import EFFICIENCY, NO_RF, TARGET, SliderSpec, sliders_for
 from coolcore_dashboard.views.widgets.inputs import Choice, Dial
 from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, notice, tag
@@ -21,21 +21,27 @@ _OWN = "own setup"
 
 
 class Sliders:
-    """A dial for each knob, bound to the parameter that declares it."""
+    """A dial for each slider, bound to the parameter that declares it."""
 
-    def __init__(self, state: State, knobs: tuple[Knob, ...]) -> None:
+    def __init__(self, state: PageState, sliders: tuple[SliderSpec, ...]) -> None:
         self._controls: dict[object, Controls] = {}
         self.dials = []
-        for knob in knobs:
-            place = place_of(knob.paths[0], state.setup) if knob.group != "Lesson" else None
-            kind, arguments = (place.kind, place.indices) if place else (SharedValue, (knob.paths,))
+        for slider in sliders:
+            place = place_of(slider.paths[0], state.setup) if slider.group != "Lesson" else None
+            kind, arguments = (place.kind, place.indices) if place else (SharedValue, (slider.paths,))
             if (kind, arguments) not in self._controls:
                 self._controls[kind, arguments] = kind(state, *arguments)
-            looks = {"label": knob.label, "unit": knob.unit, "description": knob.help, "group": knob.group}
-            span = {"start": knob.low, "end": knob.high, "step": knob.step, "log": knob.log, "slider": knob.slider}
+            looks = {"label": slider.label, "unit": slider.unit, "description": slider.help, "group": slider.group}
+            span = {
+                "start": slider.low,
+                "end": slider.high,
+                "step": slider.step,
+                "log": slider.log,
+                "slider": slider.draggable,
+            }
             key = place.key if place else "value"
             self.dials.append(
-                Dial.for_control(self._controls[kind, arguments], key, name=knob.paths[0], **looks, **span)
+                Dial.for_control(self._controls[kind, arguments], key, name=slider.paths[0], **looks, **span)
             )
 
     def follow(self) -> None:
@@ -44,7 +50,7 @@ class Sliders:
 
 
 class Sidebar(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: PageState) -> None:
         super().__init__()
         self._state, self._sliders, self._syncing = state, Sliders(state, ()), False
         self._preset = Choice(label="Preset", description="A ready-made setup. Undo brings yours back.")
@@ -109,20 +115,20 @@ class Sidebar(pn.viewable.Viewer):
 
     def _rebuild(self) -> None:
         setup, lesson = self._state.setup, self._state.lesson
-        knobs = lesson.knobs() if lesson else knobs_for(setup)
+        sliders = lesson.sliders() if lesson else sliders_for(setup)
         if not lesson and setup.crystal and not setup.crystal.rf_mhz:
-            knobs = (*knobs, NO_RF)
+            sliders = (*sliders, NO_RF)
         if not lesson:
-            knobs = (knobs[0], TARGET, *knobs[1:], EFFICIENCY)
-        shape = [replace(knob, low=0, high=1) for knob in knobs], bool(setup.mode.name), lesson
+            sliders = (sliders[0], TARGET, *sliders[1:], EFFICIENCY)
+        shape = [replace(slider, low=0, high=1) for slider in sliders], bool(setup.mode.name), lesson
         if shape == self._shape:  # the same sliders, perhaps with new ranges
-            for knob, dial in zip(knobs, self._sliders.dials, strict=True):
-                dial.param.update(start=knob.low, end=knob.high, step=knob.step)
+            for slider, dial in zip(sliders, self._sliders.dials, strict=True):
+                dial.param.update(start=slider.low, end=slider.high, step=slider.step)
             return
-        self._shape, self._sliders = shape, Sliders(self._state, knobs)
+        self._shape, self._sliders = shape, Sliders(self._state, sliders)
         objects = []
         for group, members in itertools.groupby(
-            zip(knobs, self._sliders.dials, strict=True), lambda pair: pair[0].group
+            zip(sliders, self._sliders.dials, strict=True), lambda pair: pair[0].group
         ):
             objects.append(Markup(tag("h3", group), margin=(5, 0, 0, 0)))
             objects += [self._mode] * (group == "Mode" and bool(setup.mode.name) and not lesson)

@@ -14,7 +14,7 @@ from coolcore.lab.tuning.schedule import Schedule
 from coolcore.plots.chart import Axis
 from coolcore.plots.style import duration, number
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state.knobs import knob_for
+from coolcore_dashboard.state.sliders import slider_for
 from coolcore_dashboard.views.widgets.markup import notice, notices, table
 
 
@@ -22,8 +22,8 @@ def setting_label(setup: Setup, path: str) -> Axis:
     """As the sliders name it."""
     if path == OFFSET:
         return Axis("Frequency offset", "MHz")
-    knob = knob_for(setup, path)
-    return Axis(knob.name, knob.unit)
+    slider = slider_for(setup, path)
+    return Axis(slider.name, slider.unit)
 
 
 def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:

@@ -16,8 +16,8 @@ from coolcore.plots.levels import EXPLANATION, level_diagram
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
-from coolcore_dashboard.state.knobs import TEMPERATURE
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
+from coolcore_dashboard.state.sliders import TEMPERATURE
 from coolcore_dashboard.views.moves import Moves, resonances
 from coolcore_dashboard.views.sidebar import Sliders
 from coolcore_dashboard.views.tabs.base import Section, Tab
@@ -53,11 +53,11 @@ def main_section(readout: Readout) -> Section:
     return Section("Cooling", frames, notices(set(readout.spectrum.warnings) - set(readout.warnings)))
 
 
-def tap_detuning(state: State, x: float, _: float) -> None:
+def tap_detuning(state: PageState, x: float, _: float) -> None:
     state.change({f"{state.setup.beams[state.inputs.beam].name}.detuning_mhz": round(x, 2)})
 
 
-def tap_start(state: State, x: float, _: float) -> None:
+def tap_start(state: PageState, x: float, _: float) -> None:
     state.change({"n0": min(float(f"{x:.3g}"), MAX_N0)})
 
 

@@ -31,7 +31,7 @@ from coolcore.setups.schema import MAX_MHZ, Setup
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_TEMPERATURE_MK, Inputs
-from coolcore_dashboard.state.knobs import knobs_for
+from coolcore_dashboard.state.sliders import sliders_for
 from coolcore_dashboard.views.summaries import decay_summary, fit_summary
 from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.buttons import Action
@@ -299,7 +299,9 @@ class FitTab(Tab):
         names = [each.name for each in setup.beams]
         self._beam.offer(names, names[beam])
         skipped = ("n0", "mode.", "crystal.trap_mhz", "crystal.rf_mhz", f"{names[beam]}.detuning_mhz")
-        options = {knob.paths[0]: knob.name for knob in knobs_for(setup) if not knob.paths[0].startswith(skipped)}
+        options = {
+            slider.paths[0]: slider.name for slider in sliders_for(setup) if not slider.paths[0].startswith(skipped)
+        }
         if options != self._shape:
             self._shape = options
             self._vary.offer(options | _EXTRAS, default_paths(setup, beam) + [TEMPERATURE] * has_motion(setup))

@@ -22,9 +22,9 @@ from coolcore.plots.levels import EXPLANATION, level_diagram
 from coolcore.plots.period import period_animation
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
-from coolcore_dashboard.lessons.goals import Verdict, judge, mode_rates
+from coolcore_dashboard.lessons.goals import GoalStatus, judge, mode_rates
 from coolcore_dashboard.lessons.lesson import MAX_BYTES, Lesson, built_in, lesson_after, read_lesson
-from coolcore_dashboard.lessons.progress import Progress
+from coolcore_dashboard.lessons.progress import LessonProgress
 from coolcore_dashboard.views.lesson_text import lesson_list, lesson_text
 from coolcore_dashboard.views.tabs.base import Tab
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS, main_frame, tap_detuning, tap_start
@@ -48,7 +48,7 @@ _WITHHELD = "Make your prediction first. The plot that goes here would give the 
 class _Content:
     lesson: Lesson
     views: dict[str, Frame | str]
-    verdicts: list[Verdict]
+    goals: list[GoalStatus]
 
 
 def _temperature(readout: Readout) -> Frame:
@@ -85,7 +85,7 @@ def _view(name: str, readout: Readout) -> Frame | str:
 class LearnTab(Tab):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
-        self._progress, self._finished = Progress(), set[str]()
+        self._progress, self._finished = LessonProgress(), set[str]()
         self._promise = Markup(tag("div", _WITHHELD, "promise"))
         self._views: dict[str, Any] = {"ion": Markup(name="ion")}
         self._text, self._plots = (
@@ -148,7 +148,7 @@ class LearnTab(Tab):
 
     def _begin(self, *_: object) -> None:
         lesson = self.state.lesson
-        self._progress = Progress()
+        self._progress = LessonProgress()
         names = list(dict.fromkeys(lesson.plots)) if lesson else []
         for name in names:
             if name not in self._views:
@@ -184,9 +184,9 @@ class LearnTab(Tab):
     def solve(self, readout: Readout, settings: Lesson | None) -> _Content | None:
         if not settings:
             return None
-        verdicts = [judge(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
+        goals = [judge(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
         names = [*settings.plots, *["ion"] * settings.animation]
-        return _Content(settings, {name: _view(name, readout) for name in names}, verdicts)
+        return _Content(settings, {name: _view(name, readout) for name in names}, goals)
 
     def draw(self, content: _Content | None, readout: Readout) -> None:
         if not content or content.lesson is not self.state.lesson:
@@ -196,7 +196,7 @@ class LearnTab(Tab):
                 self._views[name].html = view
             else:
                 self._views[name].show(view, readout.inputs)
-        self._progress.verdicts = content.verdicts
+        self._progress.goals = content.goals
         self._write()
 
     def clear(self) -> None:
@@ -205,5 +205,5 @@ class LearnTab(Tab):
                 view.show(None)
             else:
                 view.html = ""
-        self._progress.verdicts = []
+        self._progress.goals = []
         self._write()

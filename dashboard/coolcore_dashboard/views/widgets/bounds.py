@@ -8,7 +8,7 @@ import panel as pn
 from coolcore.base.errors import InputError
 from coolcore.lab.tuning.optimiser import default_bounds
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state.knobs import knobs_for
+from coolcore_dashboard.state.sliders import sliders_for
 from coolcore_dashboard.views.widgets.inputs import Span
 from coolcore_dashboard.views.widgets.layout import stack
 
@@ -34,18 +34,22 @@ class Bounds(pn.viewable.Viewer):
 
     def suit(self, setup: Setup) -> bool:
         """Start afresh if this is another kind of setup, and say if it was."""
-        knobs = [
-            knob for knob in knobs_for(setup) if not knob.paths[0].endswith(_HELD) and ".eta." not in knob.paths[0]
+        sliders = [
+            slider
+            for slider in sliders_for(setup)
+            if not slider.paths[0].endswith(_HELD) and ".eta." not in slider.paths[0]
         ]
-        shape: Any = setup.title, [knob.paths for knob in knobs]
+        shape: Any = setup.title, [slider.paths for slider in sliders]
         if shape == self._shape:
             return False
         self._shape, usual = shape, default_bounds(setup)
         self._spans = {}
-        for knob in sorted(knobs, key=lambda knob: knob.paths[0] not in usual):
-            path = knob.paths[0]
-            value = [path in usual, *(f"{end:.6g}" for end in usual.get(path, (knob.low, knob.high)))]
-            span = Span(value=value, label=knob.name, unit=knob.unit, description=knob.help, name=f"bounds {path}")
+        for slider in sorted(sliders, key=lambda slider: slider.paths[0] not in usual):
+            path = slider.paths[0]
+            value = [path in usual, *(f"{end:.6g}" for end in usual.get(path, (slider.low, slider.high)))]
+            span = Span(
+                value=value, label=slider.name, unit=slider.unit, description=slider.help, name=f"bounds {path}"
+            )
             self._spans[path] = span.on_change(lambda _: self._on_change())
         self._view.objects = list(self._spans.values())
         return True

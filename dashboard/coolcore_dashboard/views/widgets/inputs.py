@@ -141,7 +141,7 @@ class Dial(Input, Labelled):
 
     @classmethod
     def for_control(cls, controls: Any, key: str, **params: Any) -> "Dial":
-        """The dial of a ``Quantity`` of the setup, of which each gesture is one step of the history."""
+        """The dial of a ``NumberWithUnit`` of the setup, of which each gesture is one step of the history."""
         parameter, state = controls.use(key), controls.state
         usual = {"unit": parameter.unit, "optional": parameter.optional, "on_unread": state.refuse}
         dial = cls.from_param(parameter, **usual | params)

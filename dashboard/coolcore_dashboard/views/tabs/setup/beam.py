@@ -9,7 +9,7 @@ from coolcore_dashboard.state import edits
 from coolcore_dashboard.state.controls import SidebandControls
 from coolcore_dashboard.state.details import BeamDetails
 from coolcore_dashboard.state.inputs import Inputs
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.tabs.setup.form import field, part
 from coolcore_dashboard.views.widgets.buttons import Action
 from coolcore_dashboard.views.widgets.inputs import Choice
@@ -18,7 +18,7 @@ from coolcore_dashboard.views.widgets.markup import Markup, Raw, pick_button, ta
 
 
 class _SidebandRows:
-    def __init__(self, state: State, beam: int, index: int, on_pick: Callable[[str], object]) -> None:
+    def __init__(self, state: PageState, beam: int, index: int, on_pick: Callable[[str], object]) -> None:
         self.controls, self._title = SidebandControls(state, beam, index), Markup(on_pick=on_pick)
         fields = (field(self.controls, key, f"Setup sideband {index + 1}") for key in ("offset_mhz", "ratio"))
         self.view = stack(self._title, *fields, gap=3)
@@ -38,7 +38,7 @@ class _SidebandRows:
 class BeamForm(pn.viewable.Viewer):
     """``on_choice`` hears when another beam is chosen."""
 
-    def __init__(self, state: State, on_choice: Callable[[], object]) -> None:
+    def __init__(self, state: PageState, on_choice: Callable[[], object]) -> None:
         super().__init__()
         self._state, self._on_choice = state, on_choice
         self.controls = beam = BeamDetails(state, 0)

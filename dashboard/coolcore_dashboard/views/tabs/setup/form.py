@@ -4,7 +4,7 @@ from typing import Any
 
 import param
 
-from coolcore_dashboard.state.controls import Controls, Quantity
+from coolcore_dashboard.state.controls import Controls, NumberWithUnit
 from coolcore_dashboard.views.widgets.inputs import Dial, Entry, Tick
 from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, heading
@@ -15,7 +15,7 @@ _STEPS = {"detuning_mhz": 0.01, "offset_mhz": 0.01, "polarization_deg": 0.1, "el
 def field(controls: Controls, key: str, group: str = "Setup", **params: Any) -> Any:
     """A box for a number or for text, or a tick."""
     declared = controls.param[key]
-    if isinstance(declared, Quantity):
+    if isinstance(declared, NumberWithUnit):
         step = declared.step or _STEPS.get(key)  # with none, the arrow keys move it by a share of itself
         stepping = {"step": step} if step else {"log": True, "start": 1.0, "end": 10.0}
         return Dial.for_control(controls, key, slider=False, group=group, **stepping, **params)

@@ -13,7 +13,7 @@ from coolcore.model.polarization import ellipse_axes, unit
 from coolcore.plots.style import beam_color, number
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.details import BeamDetails
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.tabs.setup.form import part
 from coolcore_dashboard.views.widgets.buttons import Action
 from coolcore_dashboard.views.widgets.layout import row, stack
@@ -66,7 +66,7 @@ def share_table(setup: Setup, selected: int) -> str:
 
 
 class Geometry(pn.viewable.Viewer):
-    def __init__(self, state: State, beam: BeamDetails, choose: Callable[[str], object]) -> None:
+    def __init__(self, state: PageState, beam: BeamDetails, choose: Callable[[str], object]) -> None:
         super().__init__()
         self._state, self._beam = state, beam
         self._kick: Wavevector = None

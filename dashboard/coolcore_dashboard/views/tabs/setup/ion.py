@@ -8,7 +8,7 @@ from coolcore.setups.species import SPECIES
 from coolcore_dashboard.state import edits
 from coolcore_dashboard.state.controls import ModeControls, SharedValue
 from coolcore_dashboard.state.details import MOTIONS, OWN_ION, FieldDetails, SetupDetails, TrapDetails
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.tabs.setup.form import field, part
 from coolcore_dashboard.views.widgets.buttons import Action
 from coolcore_dashboard.views.widgets.inputs import Choice, Lines, Tick
@@ -25,7 +25,7 @@ _OWN_ION = (
 class AtomicData(pn.viewable.Viewer):
     """The decay rates and, as text, the whole level scheme. A refused text stays in its box, to be mended."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: PageState) -> None:
         super().__init__()
         self._state = state
         self._atom: object = None
@@ -61,7 +61,7 @@ class AtomicData(pn.viewable.Viewer):
 
 
 class IonForm(pn.viewable.Viewer):
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: PageState) -> None:
         super().__init__()
         self._state = state
         self._data: AtomicData | None = None

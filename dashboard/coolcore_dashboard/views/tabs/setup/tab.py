@@ -7,7 +7,7 @@ from coolcore.base.errors import InputError
 from coolcore.lab.moves import two_photon_wavevector
 from coolcore_dashboard.compute.live import LiveLoop
 from coolcore_dashboard.compute.visit import Visit
-from coolcore_dashboard.state.session import State
+from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.moves import Moves, resonances
 from coolcore_dashboard.views.tabs.base import Tab
 from coolcore_dashboard.views.tabs.setup.beam import BeamForm
@@ -20,7 +20,7 @@ from coolcore_dashboard.views.widgets.markup import Markup, Raw, pick_button, ta
 _LISTED_STEPS = 60
 
 
-def history_list(state: State) -> str:
+def history_list(state: PageState) -> str:
     """The steps around the present one, the latest first."""
     history = state.history
     steps = enumerate([*history.past, state.snapshot, *history.future])

@@ -10,8 +10,8 @@ from coolcore.setups.paths import get_number, tunable_values
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.controls import (
     BeamControls,
-    Conditions,
-    Quantity,
+    ConditionControls,
+    NumberWithUnit,
     SharedValue,
     SidebandControls,
     TrapControls,
@@ -21,13 +21,13 @@ from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.labels import label_of, place_of
 
 _GROUPS = {"field": "Field", "crystal": "Crystal", "mode": "Mode"}
-_ETA = Quantity("η", "", "This beam's signed Lamb-Dicke parameter.", reach=0.1)
+_ETA = NumberWithUnit("η", "", "This beam's signed Lamb-Dicke parameter.", reach=0.1)
 _ABOVE_ZERO = ("x_mhz", "y_mhz", "z_mhz", "rf_mhz", "frequency_mhz", "waist_um")
 _SIDEBAND_REACH_MHZ = 50
 
 
 @dataclass(frozen=True)
-class Knob:
+class SliderSpec:
     paths: tuple[str, ...]
     """One slider may set several values alike."""
     group: str
@@ -37,7 +37,7 @@ class Knob:
     low: float
     high: float
     log: bool = False
-    slider: bool = True
+    draggable: bool = True
 
     @property
     def step(self) -> float:
@@ -56,26 +56,26 @@ class Knob:
         return value_at(inputs, self.paths[0])
 
 
-def condition_knob(key: str, group: str) -> Knob:
-    """The slider of one of the ``Conditions``."""
-    declared = Conditions.param[key]
+def condition_slider(key: str, group: str) -> SliderSpec:
+    """The slider of one of the ``ConditionControls``."""
+    declared = ConditionControls.param[key]
     low, high = declared.softbounds
-    return Knob((key,), group, declared.label, declared.unit, declared.doc, low, high, declared.log)
+    return SliderSpec((key,), group, declared.label, declared.unit, declared.doc, low, high, declared.log)
 
 
-START = condition_knob("n0", "Mode")
-TARGET = condition_knob("target", "Mode")
-EFFICIENCY = condition_knob("efficiency_percent", "Detector")
-TEMPERATURE = condition_knob("temperature_mk", "Spectrum")
+START = condition_slider("n0", "Mode")
+TARGET = condition_slider("target", "Mode")
+EFFICIENCY = condition_slider("efficiency_percent", "Detector")
+TEMPERATURE = condition_slider("temperature_mk", "Spectrum")
 _RF = TrapControls.param.rf_mhz
-NO_RF = Knob(("crystal.rf_mhz",), "Crystal", _RF.label, _RF.unit, _RF.doc, 0, _RF.reach, slider=False)
+NO_RF = SliderSpec(("crystal.rf_mhz",), "Crystal", _RF.label, _RF.unit, _RF.doc, 0, _RF.reach, draggable=False)
 """An empty box, for a crystal that has no rf drive yet."""
 
 
-def knob_for(setup: Setup, path: str) -> Knob:
+def slider_for(setup: Setup, path: str) -> SliderSpec:
     """The slider of the number at a path, with a range that suits its value."""
-    if path != "name" and path in Conditions.param:
-        return TEMPERATURE if path == "temperature_mk" else condition_knob(path, "Mode")
+    if path != "name" and path in ConditionControls.param:
+        return TEMPERATURE if path == "temperature_mk" else condition_slider(path, "Mode")
     value, place = get_number(setup, path), place_of(path, setup)
     declared = place.declared if place else _ETA if path.startswith("mode.eta.") else SharedValue.param.value
     group, label = _GROUPS.get(path.partition(".")[0], "Setup"), declared.label if place else label_of(path, setup)
@@ -92,7 +92,7 @@ def knob_for(setup: Setup, path: str) -> Knob:
         low = high / 50
     elif declared is _ETA or (place and place.key.startswith("micromotion")) or value < low == 0:
         low = -high
-    return Knob((path,), group, label, declared.unit, declared.doc, float(low), float(high))
+    return SliderSpec((path,), group, label, declared.unit, declared.doc, float(low), float(high))
 
 
 def _detuning_range(setup: Setup, beam: int) -> tuple[float, float]:
@@ -102,7 +102,7 @@ def _detuning_range(setup: Setup, beam: int) -> tuple[float, float]:
         return setup.beams[beam].detuning_mhz - 25, setup.beams[beam].detuning_mhz + 25
 
 
-def knobs_for(setup: Setup) -> tuple[Knob, ...]:
+def sliders_for(setup: Setup) -> tuple[SliderSpec, ...]:
     """The mode's own first, then the rest in the order of the setup file."""
-    knobs = [knob_for(setup, path) for path in tunable_values(setup)]
-    return START, *sorted(knobs, key=lambda knob: knob.group != "Mode")
+    sliders = [slider_for(setup, path) for path in tunable_values(setup)]
+    return START, *sorted(sliders, key=lambda slider: slider.group != "Mode")
