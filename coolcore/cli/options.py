@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 LIST = "1,10,100 or START:STOP:COUNT"
 
-Source = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, or the name of a preset.")]
+SetupSource = Annotated[str, typer.Argument(metavar="SETUP", help="A setup file, or the name of a preset.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value, as in 493.detuning_mhz=25. Repeatable."),
@@ -70,7 +70,7 @@ def _column(flag: str, what: str) -> Any:
 XColumn = Annotated[str | None, _column("--x", "what was stepped")]
 YColumn = Annotated[str | None, _column("--y", "what was measured")]
 ErrorColumn = Annotated[str | None, _column("--error", "standard errors ('none' for no such column)")]
-Block = Annotated[
+BlockOption = Annotated[
     str | None,
     typer.Option(
         "--block",
@@ -78,7 +78,7 @@ Block = Annotated[
         help="The table, sheet or scan of a file with several: a name, a number from 1, or 'all'.",
     ),
 ]
-Where = Annotated[
+WhereOption = Annotated[
     list[str] | None,
     typer.Option("--where", metavar="COLUMN=VALUE", help="Keep one value of a further axis, or 'all'. Repeatable."),
 ]

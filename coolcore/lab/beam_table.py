@@ -10,7 +10,7 @@ from coolcore.lab.polarisation import shares
 from coolcore.model.polarization import unit
 from coolcore.setups.schema import Beam, Setup
 
-Column = tuple[float | None, ...]
+PerBeam = tuple[float | None, ...]
 
 
 @result
@@ -34,18 +34,18 @@ class BeamTable(Result):
     )
 
     beam: tuple[str, ...]
-    rabi_mhz: Column
-    intensity_mw_mm2: Column | None
-    power_uw: Column | None
-    waist_um: Column | None
-    saturation: Column | None
-    sigma_minus: Column | None
-    pi: Column | None
-    sigma_plus: Column | None
+    rabi_mhz: PerBeam
+    intensity_mw_mm2: PerBeam | None
+    power_uw: PerBeam | None
+    waist_um: PerBeam | None
+    saturation: PerBeam | None
+    sigma_minus: PerBeam | None
+    pi: PerBeam | None
+    sigma_plus: PerBeam | None
     line: tuple[str, ...]
-    line_rabi_mhz: Column
-    light_shift_mhz: Column
-    modulation_index: Column | None
+    line_rabi_mhz: PerBeam
+    light_shift_mhz: PerBeam
+    modulation_index: PerBeam | None
 
 
 def excess_modulation_index(setup: Setup, beam: Beam) -> float | None:
@@ -55,7 +55,7 @@ def excess_modulation_index(setup: Setup, beam: Beam) -> float | None:
     return wavenumber * abs(float(unit(beam.direction) @ np.array(setup.crystal.micromotion_nm or (0.0,) * 3)))
 
 
-def _column(values: list[float | None]) -> Column | None:
+def _column(values: list[float | None]) -> PerBeam | None:
     return tuple(values) if any(value is not None for value in values) else None
 
 

@@ -113,7 +113,7 @@ class Headline:
         self._setup, self._conditions, self._modes = setup, conditions, modes
         self._threads, self._max_minutes, self._progress = threads, max_minutes, progress
         self._motion = selected_mode(setup)
-        self._low = lamb_dicke(setup, self._motion)
+        self._lamb_dicke = lamb_dicke(setup, self._motion)
         self._thermal: Multimode | None = None
 
     def value(self, name: str) -> float:
@@ -132,9 +132,9 @@ class Headline:
 
     def warnings(self, names: Iterable[str]) -> tuple[str, ...]:
         """What should be said about these figures, once they have been asked for."""
-        found = mode_warnings(self._setup, self._motion, self._low)
+        found = mode_warnings(self._setup, self._motion, self._lamb_dicke)
         names, target = set(names), self._conditions.target
-        if "recool_time_ms" in names and self._conditions.n0 > target <= (self._low.steady_state_n() or 0.0):
+        if "recool_time_ms" in names and self._conditions.n0 > target <= (self._lamb_dicke.steady_state_n() or 0.0):
             found.append(f"Heating keeps the mode above the target of n = {target:g}. recool_time_ms leaves it out.")
         if names & {"steady_state_n", "steady_state_mk"}:
             found += cooling_rate(self._setup, [0.0]).warnings
@@ -143,19 +143,19 @@ class Headline:
         return tuple(dict.fromkeys(found))
 
     def _require_cooling(self) -> None:
-        if self._low.rate_per_ms[0] <= 0:
-            raise InputError(mode_warnings(self._setup, self._motion, self._low)[0])
+        if self._lamb_dicke.rate_per_ms[0] <= 0:
+            raise InputError(mode_warnings(self._setup, self._motion, self._lamb_dicke)[0])
 
     def _lamb_dicke_rate_per_ms(self) -> float:
-        return self._low.rate_per_ms[0]
+        return self._lamb_dicke.rate_per_ms[0]
 
     def _cooling_time_ms(self) -> float:
         self._require_cooling()
-        return 1 / self._low.rate_per_ms[0]
+        return 1 / self._lamb_dicke.rate_per_ms[0]
 
     def _steady_state_n(self) -> float:
         self._require_cooling()
-        return self._low.heating_per_ms[0] / self._low.rate_per_ms[0]
+        return self._lamb_dicke.heating_per_ms[0] / self._lamb_dicke.rate_per_ms[0]
 
     def _steady_state_mk(self) -> float:
         return self._steady_state_n() / self._motion.occupancy(1.0)[0]
@@ -168,7 +168,7 @@ class Headline:
         if not self._recool_time_ms():  # which says why, if the mode is not recooled even without heating
             return 0.0
         table = rate_table(self._setup, target, n0, False, self._progress)
-        time = time_down_to(flow_on(table, n0, self._low.heating_per_ms[0]), n0, target)
+        time = time_down_to(flow_on(table, n0, self._lamb_dicke.heating_per_ms[0]), n0, target)
         if time is None:
             raise InputError(f"Heating keeps the mode above the target of n = {target:g}.")
         return time

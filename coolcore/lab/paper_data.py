@@ -12,7 +12,7 @@ from coolcore.base.progress import Progress, Step, part_of
 from coolcore.cooling.closed_forms.analytic import analytic
 from coolcore.cooling.closed_forms.effective import effective_rate
 from coolcore.cooling.crystal.modes import modes
-from coolcore.cooling.crystal.multimode import State, multimode
+from coolcore.cooling.crystal.multimode import MotionalState, multimode
 from coolcore.cooling.quantum.evolution import quantum
 from coolcore.cooling.quantum.window import quantum_rate
 from coolcore.cooling.single_mode.evolution import cool, recooling_times
@@ -96,7 +96,7 @@ def _twelve_modes(progress: Progress) -> FigureData:
     doppler_mk, low = 1e3 * constants.hbar * linewidth / (2 * constants.k), modes(setup)
     rate, steady = np.asarray(low.lamb_dicke_rate_per_ms), dict(zip(low.mode, low.steady_state_n or (), strict=True))
     columns: dict[str, Any] = {"temperature_over_doppler": ratios}
-    states: tuple[State, ...] = ("thermal", "pac", "single")
+    states: tuple[MotionalState, ...] = ("thermal", "pac", "single")
     for row, state in enumerate(states):
         runs = [
             # The paper has n̄ = k_B T / 2ħω, which is half of what a temperature means everywhere else here.

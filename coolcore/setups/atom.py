@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.setups.species import SPECIES, SPECIES_DATA, Species, canonical_ion, species_from_data
-from coolcore.setups.table import MIN_MHZ, Amount, FrozenDict, Name, Shift, Table, number
+from coolcore.setups.table import MIN_MHZ, Amount, FrozenDict, Name, SetupTable, Shift, number
 
 MAX_STATES = 100
 OWN_ION_KEYS = ("nuclear_spin", "nuclear_moment", "levels", "transitions")
@@ -30,24 +30,24 @@ def _spelling(name: str) -> str:
 
 
 Spin = Annotated[float, number(0, 20), AfterValidator(_half_integer)]
-Source = Annotated[str, Field(max_length=1000)]
+Citation = Annotated[str, Field(max_length=1000)]
 
 
-class OwnLevel(Table):
+class OwnLevel(SetupTable):
     j: Spin
     g: Annotated[float, number(-100, 100)]
     a_mhz: Shift = 0.0
     b_mhz: Shift = 0.0
-    source: Source | None = None
+    source: Citation | None = None
 
 
-class OwnTransition(Table):
+class OwnTransition(SetupTable):
     wavelength_nm: Annotated[float, number(1, 1e9)]
     decay_mhz: Amount
-    source: Source | None = None
+    source: Citation | None = None
 
 
-class Atom(Table):
+class Atom(SetupTable):
     """``levels`` and ``transitions`` together make a new ion. Any one key alone replaces that of ``species``."""
 
     species: Annotated[Name, AfterValidator(_spelling)]

@@ -11,7 +11,7 @@ from coolcore.setups.atom import Atom, Spin, fraction_text
 from coolcore.setups.species import canonical_ion, expanded_ions, ion_mass_u
 from coolcore.setups.table import MAX_MHZ as MAX_MHZ
 from coolcore.setups.table import MIN_MHZ as MIN_MHZ
-from coolcore.setups.table import Amount, Frequency, Name, Shift, Table, number
+from coolcore.setups.table import Amount, Frequency, Name, SetupTable, Shift, number
 
 FORMAT = 2
 MAX_IONS = 200
@@ -49,19 +49,19 @@ Ion = Annotated[str, AfterValidator(_ion)]
 Ions = Annotated[tuple[Ion, ...], BeforeValidator(functools.partial(expanded_ions, most=MAX_IONS))]
 
 
-class MagneticField(Table):
+class MagneticField(SetupTable):
     gauss: Annotated[float, number(0, 1e4)]
     direction: Direction
 
 
-class Sideband(Table):
+class Sideband(SetupTable):
     """A further tone of a beam. ``ratio`` is its intensity over the carrier's."""
 
     offset_mhz: Shift
     ratio: Amount
 
 
-class Beam(Table):
+class Beam(SetupTable):
     name: Name
     transition: str
     laser: Name | None = None
@@ -100,13 +100,13 @@ class Beam(Table):
         return self
 
 
-class Trap(Table):
+class Trap(SetupTable):
     x: Frequency
     y: Frequency
     z: Frequency
 
 
-class Crystal(Table):
+class Crystal(SetupTable):
     """Ions in a Paul trap whose axis is z. ``trap_mhz`` are the secular frequencies of one ``trap_ion`` alone."""
 
     ions: Annotated[Ions, Field(min_length=1)]
@@ -127,7 +127,7 @@ class Crystal(Table):
         return self
 
 
-class Mode(Table):
+class Mode(SetupTable):
     name: str | None = None
     frequency_mhz: Frequency | None = None
     eta: tuple[Annotated[float, number(-10, 10)], ...] | None = None
@@ -143,7 +143,7 @@ class Mode(Table):
         return self
 
 
-class Setup(Table):
+class Setup(SetupTable):
     """One experiment. It is frozen and hashable: ``load_setup`` reads one, ``with_values`` varies it."""
 
     format: Literal[1, 2] = 1

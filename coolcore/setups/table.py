@@ -72,7 +72,7 @@ class _Constructor(ModelMetaclass):
             raise error from None
 
 
-class Table(BaseModel, metaclass=_Constructor):
+class SetupTable(BaseModel, metaclass=_Constructor):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, validate_default=True)
 
 
@@ -82,7 +82,7 @@ def keys_of(table: type[BaseModel]) -> list[str]:
 
 
 def _inner_table(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, SetupTable):
         return annotation
     return next(filter(None, map(_inner_table, typing.get_args(annotation))), None)
 

@@ -8,9 +8,9 @@ from pydantic import ValidationError
 from coolcore.base.errors import InputError, quoted
 from coolcore.setups.atom import Atom
 from coolcore.setups.schema import FORMAT, Crystal, Setup
-from coolcore.setups.table import Table, describe
+from coolcore.setups.table import SetupTable, describe
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=SetupTable)
 
 
 def _validate(model: type[T], data: Mapping[str, Any], table: str = "") -> T:

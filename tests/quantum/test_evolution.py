@@ -93,8 +93,8 @@ def test_default_times_span_the_cooling_of_a_real_ion(ba):
 @pytest.mark.parametrize("spoil", [{"high": 24}, {"low": 9}, {"margin": 1, "swing": 0.0}], ids=str)
 def test_a_poor_first_guess_is_found_out(monkeypatch, spoil):
     setup = with_values(STRETCH, {"mode.eta": [0.05, -0.05]})
-    good, guess = quantum(setup, 20, [0.02, 0.05]), problem.Problem.ladder_for
-    monkeypatch.setattr(problem.Problem, "ladder_for", lambda *given: replace(guess(*given), **spoil))
+    good, guess = quantum(setup, 20, [0.02, 0.05]), problem.QuantumProblem.ladder_for
+    monkeypatch.setattr(problem.QuantumProblem, "ladder_for", lambda *given: replace(guess(*given), **spoil))
     assert quantum(setup, 20, [0.02, 0.05]).n == pytest.approx(good.n, rel=1e-3)
 
 

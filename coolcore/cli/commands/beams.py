@@ -3,12 +3,12 @@ from typing import Annotated
 import typer
 
 import coolcore
-from coolcore.cli.options import Json, Overrides, Source, setup_from
+from coolcore.cli.options import Json, Overrides, SetupSource, setup_from
 from coolcore.cli.output import show
 
 
 def beams(
-    setup: Source,
+    setup: SetupSource,
     waist_um: Annotated[float | None, typer.Option(help="The 1/e² radius of the beams that have none.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,

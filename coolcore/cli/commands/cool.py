@@ -3,13 +3,13 @@ from typing import Annotated
 import typer
 
 import coolcore
-from coolcore.cli.options import LIST, Json, Overrides, Source, Start, Target, numbers, setup_from
+from coolcore.cli.options import LIST, Json, Overrides, SetupSource, Start, Target, numbers, setup_from
 from coolcore.cli.output import show, signs_of_life
 
 
 @signs_of_life()
 def cool(
-    setup: Source,
+    setup: SetupSource,
     n0: Start = 100.0,
     target: Target = 1.0,
     times_ms: Annotated[str | None, typer.Option(metavar="LIST", help=f"Times in ms: {LIST}.")] = None,

@@ -11,7 +11,7 @@ from coolcore.cli.output import progress_bar, show
 
 
 def fit(
-    setup: options.Source,
+    setup: options.SetupSource,
     scans: Annotated[
         list[str],
         typer.Argument(
@@ -33,8 +33,8 @@ def fit(
     x: options.XColumn = None,
     y: options.YColumn = None,
     error: options.ErrorColumn = None,
-    block: options.Block = None,
-    where: options.Where = None,
+    block: options.BlockOption = None,
+    where: options.WhereOption = None,
     unit: options.Unit = None,
     decimal: options.Decimal = None,
     scale: Annotated[float, typer.Option(help="detuning = scale × x + offset; 2 for a double pass.")] = 1.0,

@@ -1,9 +1,9 @@
 import coolcore
-from coolcore.cli.options import Json, Overrides, Source, pairs, setup_from
+from coolcore.cli.options import Json, Overrides, SetupSource, pairs, setup_from
 from coolcore.cli.output import show
 
 
-def modes(setup: Source, overrides: Overrides = None, as_json: Json = False) -> None:
+def modes(setup: SetupSource, overrides: Overrides = None, as_json: Json = False) -> None:
     """The crystal's shape, its normal modes and their low-energy cooling.
 
     A file with only a [crystal] table gives the modes alone.

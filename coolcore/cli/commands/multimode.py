@@ -8,7 +8,7 @@ from coolcore.cli.output import progress_bar, show
 
 
 def multimode(
-    setup: options.Source,
+    setup: options.SetupSource,
     temperature_mk: Annotated[float | None, typer.Option(help="The temperature of every mode. [default: 0.5]")] = None,
     state: Annotated[
         Literal["thermal", "pac", "single"] | None,

@@ -38,7 +38,7 @@ def bounds(texts: list[str] | None) -> dict[str, tuple[float, float]] | None:
 
 
 def optimize(
-    setup: options.Source,
+    setup: options.SetupSource,
     vary: Vary = None,
     objective: Annotated[
         Literal["recool_time", "slowest_mode", "capture_range", "steady_state_n"], typer.Option(help="What to improve.")

@@ -8,7 +8,7 @@ from coolcore.cli.output import progress_bar, show
 
 
 def quantum(
-    setup: options.Source,
+    setup: options.SetupSource,
     n0: Annotated[float | None, typer.Option("--n0", help="The phonon number at the start. [default: 100]")] = None,
     times_ms: Annotated[str | None, typer.Option(metavar="LIST", help=f"Times in ms: {options.LIST}.")] = None,
     state: Annotated[

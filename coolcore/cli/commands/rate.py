@@ -3,13 +3,13 @@ from typing import Annotated
 import typer
 
 import coolcore
-from coolcore.cli.options import Json, Occupancies, Overrides, Source, numbers, setup_from
+from coolcore.cli.options import Json, Occupancies, Overrides, SetupSource, numbers, setup_from
 from coolcore.cli.output import show, signs_of_life
 
 
 @signs_of_life()
 def rate(
-    setup: Source,
+    setup: SetupSource,
     n: Occupancies = None,
     overrides: Overrides = None,
     as_json: Json = False,

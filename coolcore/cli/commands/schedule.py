@@ -10,7 +10,7 @@ from coolcore.cli.output import progress_bar, show
 
 
 def schedule(
-    setup: options.Source,
+    setup: options.SetupSource,
     vary: Vary = None,
     stages: Annotated[int, typer.Option(help="From 2 to 5.")] = 3,
     n0: options.Start = 2000.0,

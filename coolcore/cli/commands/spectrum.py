@@ -8,7 +8,7 @@ from coolcore.cli.output import progress_bar, show, signs_of_life
 
 
 def spectrum(
-    setup: options.Source,
+    setup: options.SetupSource,
     beam: options.BeamName = None,
     detunings: Annotated[str | None, typer.Option(metavar="LIST", help=f"In MHz: {options.LIST}.")] = None,
     temperature_mk: Annotated[float, typer.Option(help="The temperature of every mode.")] = 0.0,

@@ -10,7 +10,7 @@ from coolcore.cli.output import progress_bar, show
 
 
 def sweep(
-    setup: options.Source,
+    setup: options.SetupSource,
     vary: Annotated[
         list[str] | None,
         typer.Option(

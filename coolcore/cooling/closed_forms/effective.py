@@ -39,8 +39,8 @@ class EffectiveRate(Result):
 
 def _converged(bloch: Bloch, doppler: float, splitting: float) -> tuple[tuple[float, float], int, bool]:
     """The phase swings by 2u, and the bright state rings for as many harmonics more as it is shifted."""
-    swing = 2 * doppler
-    q = min(math.ceil(swing + 3 * swing ** (1 / 3) + 3 + min(splitting, swing)), MAX_Q)
+    modulation_index = 2 * doppler
+    q = min(math.ceil(modulation_index + 3 * modulation_index ** (1 / 3) + 3 + min(splitting, modulation_index)), MAX_Q)
     while True:
         coherent, dissipative, enough = bloch.solve(q)
         if enough or q == MAX_Q:

@@ -83,7 +83,7 @@ def evolve_distribution(
     capture = tabulate_rate(setup, reach=start.max()).capture_range
     lost = 0.0 if capture is None else math.exp(-capture / mean) if mean else float(shares[start >= capture].sum())
     last = segments.index(start.max()) + int(lost > 1e-6)
-    table, low = segments.table(0, last), lamb_dicke(setup, motion)
+    table, lamb_dicke_rates = segments.table(0, last), lamb_dicke(setup, motion)
     if times_ms is None:
         hot = min(3 * float(shares @ start), 0.9 * (MAX_N if capture is None else capture))
         span = float(flow_on(table, hot).time_to(min(0.3, hot / 30)))
@@ -93,7 +93,7 @@ def evolve_distribution(
         raise InputError(f"{times.size} times for {start.size} values of n is past the limit of 2e7 pairs.")
 
     carried = _carry(table, start, times)
-    warnings = mode_warnings(setup, motion, low)
+    warnings = mode_warnings(setup, motion, lamb_dicke_rates)
     if (escaped := float(shares @ (carried.max(axis=0) >= table.n[-1]))) > 1e-6:
         warnings.append(
             f"A share of {escaped:.2g} heats past n = {table.n[-1]:.3g} and is held there: the mean n is a lower bound."

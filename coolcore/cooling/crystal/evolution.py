@@ -17,7 +17,7 @@ from coolcore.cooling.crystal.multimode import (
     Draw,
     Estimate,
     checked_state,
-    drawing,
+    occupancy_draw,
     ratio_estimate,
     thermal_occupancies,
 )
@@ -104,18 +104,20 @@ def cool_crystal(
     samples, seed = checked_count("samples", samples, 8, 100_000), checked_count("seed", seed, 0, MAX_SEED)
     end = np.inf if duration_ms is None else checked_number("duration_ms", duration_ms, 1e-9, 1e9)
     motion, rest = all_modes(setup), at_rest(setup)
-    n, low = thermal_occupancies(motion, temperature_mk), lamb_dicke(setup, motion)
+    n, lamb_dicke_rates = thermal_occupancies(motion, temperature_mk), lamb_dicke(setup, motion)
     first = Sampler(rest, motion, n)
     announce(first.seconds(samples * _USUAL_STEPS) / thread_count(threads), max_minutes, progress)
     warnings = (
-        mode_warnings(setup, motion, low) + degeneracy_warnings(motion, low.rate_per_ms) + first.check_timing(2e-3)
+        mode_warnings(setup, motion, lamb_dicke_rates)
+        + degeneracy_warnings(motion, lamb_dicke_rates.rate_per_ms)
+        + first.check_timing(2e-3)
     )
     times, history, variances = [0.0], [n], [np.zeros(len(n))]
 
     def rates_at(means: Floats, step: int) -> Estimate:
         sampler = Sampler(rest, motion, means)
         sampler.timing = first.timing
-        sample = functools.partial(_sample, sampler, drawing(state, means), seed, step)
+        sample = functools.partial(_sample, sampler, occupancy_draw(state, means), seed, step)
         drawn = []
         for pair in ordered_map(sample, range(samples), threads):
             drawn.append(pair)
@@ -134,7 +136,7 @@ def cool_crystal(
             warnings=tuple(warnings),
         )
 
-    heating, cooled = low.heating_per_ms, low.rate_per_ms > 0
+    heating, cooled = lamb_dicke_rates.heating_per_ms, lamb_dicke_rates.rate_per_ms > 0
     unfelt = _UNFELT / np.maximum(index_per_root_n(rest, motion) ** 2, 1e-100)
     rate, trend, sampled_at = rates_at(n, 0).rate, np.zeros(len(n)), 0.0
     dt = 0.05 / max(np.abs(rate).max(), 0.05)

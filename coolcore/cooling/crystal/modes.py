@@ -171,8 +171,8 @@ def modes(setup: Setup | Crystal) -> Modes:
     if isinstance(setup, Crystal):
         return _of_crystal(setup)
     motion = all_modes(setup)
-    low = lamb_dicke(setup, motion)
-    steady = tuple(map(low.steady_state_n, range(len(motion.names))))
+    lamb_dicke_rates = lamb_dicke(setup, motion)
+    steady = tuple(map(lamb_dicke_rates.steady_state_n, range(len(motion.names))))
     indices = {beam.name: float(np.abs(each).max()) for beam, each in zip(setup.beams, motion.excess.T, strict=True)}
     bare = (
         _of_crystal(setup.crystal)
@@ -183,14 +183,14 @@ def modes(setup: Setup | Crystal) -> Modes:
         bare,
         eta=motion.eta.copy(),
         effective_eta=effective_eta(setup, motion),
-        lamb_dicke_rate_per_ms=low.rate_per_ms,
+        lamb_dicke_rate_per_ms=lamb_dicke_rates.rate_per_ms,
         steady_state_n=steady,
         modulation_index=indices if motion.rf else None,
         warnings=(
-            *mode_warnings(setup, motion, low),
+            *mode_warnings(setup, motion, lamb_dicke_rates),
             *bare.warnings,
-            *degeneracy_warnings(motion, low.rate_per_ms),
-            *_beyond_lamb_dicke(setup, motion, low.rate_per_ms, steady),
+            *degeneracy_warnings(motion, lamb_dicke_rates.rate_per_ms),
+            *_beyond_lamb_dicke(setup, motion, lamb_dicke_rates.rate_per_ms, steady),
         ),
     )
 
@@ -203,11 +203,11 @@ def cooling_band(setup: Setup, frequencies_mhz: ArrayLike | None = None) -> Cool
         frequencies_mhz = np.linspace(top / 300, top, 300)
     frequencies = checked_list("frequencies_mhz", frequencies_mhz, MIN_MHZ, MAX_MHZ)
     count = len(frequencies)
-    low = lamb_dicke(setup, mode.at_frequencies(math.tau * frequencies))
+    lamb_dicke_rates = lamb_dicke(setup, mode.at_frequencies(math.tau * frequencies))
     return CoolingBand(
         frequency_mhz=frequencies,
-        rate_per_ms=low.rate_per_ms,
-        steady_state_n=tuple(map(low.steady_state_n, range(count))),
+        rate_per_ms=lamb_dicke_rates.rate_per_ms,
+        steady_state_n=tuple(map(lamb_dicke_rates.steady_state_n, range(count))),
         effective_eta=float(effective_eta(setup, mode)[0]),
         warnings=at_rest(setup).warnings,
     )

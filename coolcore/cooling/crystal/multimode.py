@@ -24,7 +24,7 @@ from coolcore.cooling.single_mode.mode_rate import MAX_N, SingleMode
 from coolcore.model.motion import Motion, all_modes
 from coolcore.setups.schema import Setup
 
-State = Literal["thermal", "pac", "single"]
+MotionalState = Literal["thermal", "pac", "single"]
 Draw = Callable[[np.random.Generator], Floats]
 _ROUND = 32
 
@@ -95,14 +95,16 @@ def sample_rates(
     ``weigh`` turns the draws at [sample, mode] into their weights in the mean; by default it is n itself.
     """
     motion = all_modes(setup)
-    low = lamb_dicke(setup, motion)
+    lamb_dicke_rates = lamb_dicke(setup, motion)
     sampler = Sampler(at_rest(setup), motion, typical)
     # One sample scatters by about 30 % when the occupancies vary, and by far less when only the phases do.
     scatter = 0.005 if np.array_equal(draw(random_stream(0)), typical) else 0.3
     expected = max(2 * _ROUND, (scatter / effort.relative_error) ** 2)
     most = int(max(4 * _ROUND, (1.5 / effort.relative_error) ** 2))
     announce(sampler.seconds(expected) / thread_count(effort.threads), effort.max_minutes, effort.progress)
-    warnings = mode_warnings(setup, motion, low) + degeneracy_warnings(motion, low.rate_per_ms)
+    warnings = mode_warnings(setup, motion, lamb_dicke_rates) + degeneracy_warnings(
+        motion, lamb_dicke_rates.rate_per_ms
+    )
     warnings += sampler.check_timing(min(effort.relative_error / 20, 1e-3))
 
     def sample(index: int) -> tuple[Floats, Floats]:
@@ -122,7 +124,8 @@ def sample_rates(
             estimate = ratio_estimate(weigh(n), rates)
             # A rate that is near zero cannot be known to a share of itself.
             scale = np.maximum(
-                np.abs(estimate.rate), 0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(low.rate_per_ms) + 1e-300
+                np.abs(estimate.rate),
+                0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(lamb_dicke_rates.rate_per_ms) + 1e-300,
             )
             excess = float((estimate.error / scale).max()) / effort.relative_error
             if excess <= 1 and count >= 2 * _ROUND:
@@ -156,11 +159,11 @@ def thermal_occupancies(motion: Motion, temperature_mk: float) -> Floats:
     return n
 
 
-def drawing(state: str, n: Floats) -> Draw:
+def occupancy_draw(state: str, n: Floats) -> Draw:
     return (lambda rng: rng.exponential(n)) if state == "thermal" else (lambda rng: n)
 
 
-def checked_state(state: str, choices: tuple[str, ...] = get_args(State)) -> None:
+def checked_state(state: str, choices: tuple[str, ...] = get_args(MotionalState)) -> None:
     if state not in choices:
         raise InputError(f"There is no state {quoted(state)} here. {suggest(str(state), choices)}")
 
@@ -170,7 +173,7 @@ def multimode(
     temperature_mk: float | None = None,
     *,
     n: ArrayLike | None = None,
-    state: State | None = None,
+    state: MotionalState | None = None,
     relative_error: float = 0.02,
     seed: int = 0,
     threads: int | None = None,
@@ -193,7 +196,7 @@ def multimode(
         means = thermal_occupancies(motion, temperature_mk)
     else:
         means = checked_occupancies(motion, n)
-    low = lamb_dicke(setup, motion)
+    lamb_dicke_rates = lamb_dicke(setup, motion)
 
     def report(estimate: Estimate) -> Multimode:
         return Multimode(
@@ -201,7 +204,7 @@ def multimode(
             n=means,
             rate_per_ms=estimate.rate,
             rate_error_per_ms=estimate.error,
-            lamb_dicke_rate_per_ms=low.rate_per_ms,
+            lamb_dicke_rate_per_ms=lamb_dicke_rates.rate_per_ms,
             state=chosen,
             temperature_mk=temperature_mk,
             samples=estimate.samples,
@@ -210,10 +213,13 @@ def multimode(
         )
 
     if chosen != "single":
-        return report(sample_rates(setup, means, drawing(chosen, means), effort, report))
+        return report(sample_rates(setup, means, occupancy_draw(chosen, means), effort, report))
     rates = np.zeros(len(means))
     for index in range(len(means)):
         progress(Step(index / len(means), motion.names[index]))
         rates[index] = SingleMode(at_rest(setup), motion.only(index)).rate_per_ms(means[index : index + 1])[0]
-    warnings = (*mode_warnings(setup, motion, low), *degeneracy_warnings(motion, low.rate_per_ms))
+    warnings = (
+        *mode_warnings(setup, motion, lamb_dicke_rates),
+        *degeneracy_warnings(motion, lamb_dicke_rates.rate_per_ms),
+    )
     return report(Estimate(rates, np.zeros(len(means)), 0, warnings))

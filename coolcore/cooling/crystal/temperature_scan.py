@@ -8,7 +8,7 @@ from coolcore.base.parallel import thread_count
 from coolcore.base.progress import Progress, Step, part_of, silent
 from coolcore.base.results import Result, result
 from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
-from coolcore.cooling.crystal.multimode import Multimode, State, checked_state, multimode, thermal_occupancies
+from coolcore.cooling.crystal.multimode import MotionalState, Multimode, checked_state, multimode, thermal_occupancies
 from coolcore.cooling.crystal.sampling import Sampler
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.model.motion import all_modes
@@ -34,7 +34,7 @@ def rates_against_temperature(
     setup: Setup,
     temperatures_mk: ArrayLike | None = None,
     *,
-    state: State = "thermal",
+    state: MotionalState = "thermal",
     relative_error: float = 0.05,
     seed: int = 0,
     threads: int | None = None,

@@ -13,7 +13,7 @@ from coolcore.base.results import Result, result
 from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
 from coolcore.cooling.crystal.multimode import checked_state
 from coolcore.cooling.ion.rest import PER_MS
-from coolcore.cooling.quantum.problem import Answer, Problem, Run
+from coolcore.cooling.quantum.problem import QuantumProblem, Run, RunOutput
 from coolcore.cooling.quantum.states import fidelities, parts
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.model.ladder import Ladder
@@ -56,21 +56,21 @@ class QuantumCooling(Result):
     """The largest |n − n′| of the coherences that were kept."""
 
 
-def _paths(problem: Problem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
+def _paths(problem: QuantumProblem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
     """The semiclassical path from ``n0``, without and with heating, on a coarse table."""
     top = 2 * n0 + 20
     while True:
         problem.tick()
         nodes = np.append(0.0, np.geomspace(0.01, top, 48))
         speed = -problem.semiclassical.rate_per_ms(nodes) * nodes
-        plain, heated = (Flow(nodes, speed + heating, n0) for heating in (0.0, problem.low.heating_per_ms[0]))
+        plain, heated = (Flow(nodes, speed + heating, n0) for heating in (0.0, problem.lamb_dicke.heating_per_ms[0]))
         if heated.duration >= until_ms or heated.direction <= 0:
             return plain, heated
         problem.check_memory(problem.ladder_for(np.array([n0, top]), np.zeros(2)), "more than")
         top *= 2
 
 
-def _span_ms(problem: Problem, n0: float, state: str) -> float:
+def _span_ms(problem: QuantumProblem, n0: float, state: str) -> float:
     """Until the mode is near its steady state, or has heated by a good margin. It has two figures."""
     heated = _paths(problem, n0 * (2 if state == "thermal" else 1), 0.0)[1]
     start = float(heated.at(0.0))
@@ -83,7 +83,7 @@ def _span_ms(problem: Problem, n0: float, state: str) -> float:
     return float(f"{span:.2g}")
 
 
-def _ladder(problem: Problem, n0: float, state: str, until_ms: float) -> Ladder:
+def _ladder(problem: QuantumProblem, n0: float, state: str, until_ms: float) -> Ladder:
     plain, heated = _paths(problem, n0, until_ms)
     times = until_ms * np.linspace(0, 1, 200) ** 2
     coherent, total = plain.at(times), heated.at(times)
@@ -116,7 +116,7 @@ def quantum(
     asked = None if times_ms is None else checked_list("times_ms", times_ms, 0, MAX_TIME_MS)
     if asked is not None and len(asked) > MAX_TIMES:
         raise InputError(f"times_ms has {len(asked)} values, which is past the limit of {MAX_TIMES}.")
-    problem = Problem(setup, n0, "Reduce n0 or the last time", max_memory_gb, max_minutes, progress)
+    problem = QuantumProblem(setup, n0, "Reduce n0 or the last time", max_memory_gb, max_minutes, progress)
     start = (n0, 0.0) if state == "pac" else (0.0, n0)
     problem.check_memory(problem.ladder_for(np.array(start[:1]), np.array(start[1:])))
     times = np.linspace(0, _span_ms(problem, n0, state), _TIMES) if asked is None else asked
@@ -133,14 +133,14 @@ def quantum(
     first_slope_per_ms = PER_MS * first_slope(problem.system)
     notes = problem.warnings()
 
-    def work(run: Run) -> Answer:
+    def work(run: Run) -> RunOutput:
         first = run.start(*start)
-        course = run.follow(first, rising[later])
+        evolution = run.follow(first, rising[later])
         probability, slope = np.tile(first, (len(rising), 1)), np.full(len(rising), first_slope_per_ms)
-        probability[later], slope[later] = np.maximum(course.probability, 0), course.slope
+        probability[later], slope[later] = np.maximum(evolution.probability, 0), evolution.slope
         probability /= probability.sum(axis=1, keepdims=True)
         n = probability @ run.levels
-        return Answer(n, n + 1e-3, (np.pad(probability, ((0, 0), (run.ladder.low, 0))), slope, run.ladder.band))
+        return RunOutput(n, n + 1e-3, (np.pad(probability, ((0, 0), (run.ladder.low, 0))), slope, run.ladder.band))
 
     def report(found: tuple[Floats, Floats, int], warnings: list[str]) -> QuantumCooling:
         probability, slope, band = found[0][order], found[1][order], found[2]

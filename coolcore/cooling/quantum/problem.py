@@ -76,17 +76,17 @@ class Run:
 
     def follow(self, probability: Floats, times_ms: Floats) -> PhononEvolution:
         try:
-            course = self._propagator.course(self._frame.product_state(probability), PER_MS * times_ms)
+            evolution = self._propagator.course(self._frame.product_state(probability), PER_MS * times_ms)
         except NotConverged:
             raise InputError(
                 "The quantum evolution does not converge for this setup. Try shorter times or a lower n."
             ) from None
-        self.peak = np.maximum(self.peak, course.peak)
-        return replace(course, slope=PER_MS * course.slope)
+        self.peak = np.maximum(self.peak, evolution.peak)
+        return replace(evolution, slope=PER_MS * evolution.slope)
 
 
 @dataclass(frozen=True)
-class Answer:
+class RunOutput:
     """What one run found. Two runs agree if ``figures`` differ by a small share of ``scales``."""
 
     figures: Floats
@@ -94,7 +94,7 @@ class Answer:
     value: Any
 
 
-class Problem:
+class QuantumProblem:
     """For occupancies up to about ``n``. ``advice`` says what the caller could reduce, should it be too large."""
 
     def __init__(
@@ -102,7 +102,7 @@ class Problem:
     ) -> None:
         self.setup, self.motion, self.rest = setup, selected_mode(setup).secular(), at_rest(setup)
         self.system = _quantised(setup, self.rest, self.motion)
-        self.low = lamb_dicke(setup, self.motion)
+        self.lamb_dicke = lamb_dicke(setup, self.motion)
         self.semiclassical = SingleMode(self.rest, self.motion)
         if max_memory_gb is None:
             self._limit = psutil.virtual_memory().available / 2
@@ -113,14 +113,16 @@ class Problem:
         self._step, self._expected = Step(0.0), 1.0
         if self.rest.probes:
             self.check_memory(self.ladder_for(np.array([n]), np.zeros(1)), "more than")
-            moving = in_motion(self.rest, self.system.eta, self.system.omega, self.system.omega * math.sqrt(n + 1))
-            self.system = _quantised(setup, moving, self.motion)
+            doppler_coupled = in_motion(
+                self.rest, self.system.eta, self.system.omega, self.system.omega * math.sqrt(n + 1)
+            )
+            self.system = _quantised(setup, doppler_coupled, self.motion)
 
     def warnings(self) -> list[str]:
         kick = self.system.largest_kick
         large = f"One scattered photon kicks this mode by η = {kick:.2g}, where its recoil is only approximate."
         left_out = micromotion_left_out(self.setup, "The quantum model")
-        return mode_warnings(self.setup, self.motion, self.low) + [large] * (kick > _CHECKED_KICK) + left_out
+        return mode_warnings(self.setup, self.motion, self.lamb_dicke) + [large] * (kick > _CHECKED_KICK) + left_out
 
     def ladder_for(self, coherent: Floats, thermal: Floats) -> Ladder:
         """The ladder that holds all these displaced thermal states."""
@@ -192,7 +194,7 @@ class Problem:
         return longer if below or above else None
 
     def solve(
-        self, ladder: Ladder, work: Callable[[Run], Answer], unchecked: Callable[[Any], None] = lambda value: None
+        self, ladder: Ladder, work: Callable[[Run], RunOutput], unchecked: Callable[[Any], None] = lambda value: None
     ) -> tuple[Any, list[str]]:
         """Do ``work`` on longer ladders until their ends stay empty, and on wider bands until two agree."""
         earlier = None

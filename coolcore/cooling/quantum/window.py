@@ -12,7 +12,7 @@ from coolcore.base.results import Result, result
 from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
 from coolcore.cooling.crystal.modes import effective_eta
 from coolcore.cooling.ion.rest import PER_MS
-from coolcore.cooling.quantum.problem import Answer, Problem, Run
+from coolcore.cooling.quantum.problem import QuantumProblem, Run, RunOutput
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.setups.schema import Setup
 from coolcore.solvers.propagation import EXACT_PERIODS
@@ -38,7 +38,7 @@ class QuantumRate(Result):
     """η √(2n + 1). The Lamb-Dicke model holds below about 0.1, and the semiclassical one above."""
 
 
-def _settling_ms(problem: Problem, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
+def _settling_ms(problem: QuantumProblem, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
     """How long the ion is given to fall in with the motion, at each n."""
     shortest = 1.01 * EXACT_PERIODS * math.tau / problem.system.omega / PER_MS
     relaxing = _RELAXATIONS / problem.rest.relaxation / PER_MS if problem.semiclassical.index_per_root_n else 0.0
@@ -50,22 +50,22 @@ def _settling_ms(problem: Problem, rate_per_ms: Floats) -> tuple[Floats, list[st
     return np.minimum(max(shortest, relaxing), longest), [warning] * bool(relaxing > 2 * longest.min())
 
 
-def _slope_at(n: float, start: float, time_ms: float, scale: float, run: Run) -> Answer:
+def _slope_at(n: float, start: float, time_ms: float, scale: float, run: Run) -> RunOutput:
     """dn/dt of the state that has settled by the time its mean is ``n``.
 
     The first start nearly gets there. The equation is linear, so a mixture with a second one does exactly.
     """
 
     def settled(coherent: float) -> tuple[float, float]:
-        course = run.follow(run.start(coherent, 0.0), np.array([time_ms]))
-        return float(course.probability[0] @ run.levels / course.probability[0].sum()), float(course.slope[0])
+        evolution = run.follow(run.start(coherent, 0.0), np.array([time_ms]))
+        return float(evolution.probability[0] @ run.levels / evolution.probability[0].sum()), float(evolution.slope[0])
 
     reached, slope = settled(start)
     if abs(reached - n) > 3e-4 * n:
         other = start + n - reached
         again, other_slope = settled(other if other > 0 else start + 0.01)
         slope += (other_slope - slope) * (n - reached) / (again - reached)
-    return Answer(np.array([slope]), np.array([max(abs(slope), scale)]), slope)
+    return RunOutput(np.array([slope]), np.array([max(abs(slope), scale)]), slope)
 
 
 def quantum_rate(
@@ -81,11 +81,11 @@ def quantum_rate(
     A partial result holds the values of ``n`` that are done, which are the lowest.
     """
     n = checked_list("n", n, MIN_N, MAX_N)
-    problem = Problem(setup, float(n.max()), "Reduce the largest n", max_memory_gb, max_minutes, progress)
+    problem = QuantumProblem(setup, float(n.max()), "Reduce the largest n", max_memory_gb, max_minutes, progress)
     problem.check_memory(problem.ladder_for(n.max(keepdims=True), np.zeros(1)))
     rising, order = np.unique(n, return_inverse=True)
     semiclassical = problem.semiclassical.rate_per_ms(rising)
-    low_rate, heating = float(problem.low.rate_per_ms[0]), float(problem.low.heating_per_ms[0])
+    lamb_dicke_rate, heating = float(problem.lamb_dicke.rate_per_ms[0]), float(problem.lamb_dicke.heating_per_ms[0])
     eta = float(effective_eta(setup, problem.motion)[0])
     times, warnings = _settling_ms(problem, semiclassical)
     warnings += problem.warnings()
@@ -102,14 +102,14 @@ def quantum_rate(
             n=rising[picks],
             rate_per_ms=rates[picks],
             semiclassical_rate_per_ms=semiclassical[picks],
-            lamb_dicke_rate_per_ms=low_rate - heating / rising[picks],
+            lamb_dicke_rate_per_ms=lamb_dicke_rate - heating / rising[picks],
             epsilon=eta * np.sqrt(2 * rising[picks] + 1),
             warnings=tuple(warnings),
         )
 
     for index, (value, ladder) in enumerate(zip(rising.tolist(), ladders, strict=True)):
         # Near a zero of W, its error is measured against the terms that cancel there.
-        scale = heating + 0.1 * abs(low_rate) * value / (1 + eta**2 * value) ** 2 + 1e-6 * (value + 1)
+        scale = heating + 0.1 * abs(lamb_dicke_rate) * value / (1 + eta**2 * value) ** 2 + 1e-6 * (value + 1)
         slope, notes = problem.solve(ladder, functools.partial(_slope_at, value, starts[index], times[index], scale))
         rates[index] = 0.0 - slope / value
         warnings += [f"At n = {value:g}: {note}" for note in notes]

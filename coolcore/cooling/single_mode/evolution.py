@@ -113,10 +113,12 @@ def cool(setup: Setup, n0: float = 100.0, *, target: float = 1.0, times_ms: Arra
     n0, target = checked_number("n0", n0, 0, MAX_N), checked_number("target", target, MIN_TARGET, MAX_N)
     times = None if times_ms is None else checked_list("times_ms", times_ms, 0, 1e12)
     motion = selected_mode(setup)
-    low = lamb_dicke(setup, motion)
+    lamb_dicke_rates = lamb_dicke(setup, motion)
     for_ms = 0.0 if times is None else float(times.max())
-    plain, heated = (flow_from(setup, n0, heating, for_ms=for_ms) for heating in (0.0, low.heating_per_ms[0]))
-    warnings = mode_warnings(setup, motion, low) + _fate(setup, plain, heated, n0, target)
+    plain, heated = (
+        flow_from(setup, n0, heating, for_ms=for_ms) for heating in (0.0, lamb_dicke_rates.heating_per_ms[0])
+    )
+    warnings = mode_warnings(setup, motion, lamb_dicke_rates) + _fate(setup, plain, heated, n0, target)
     if times is None:
         times = np.linspace(0, _span_ms((plain, heated), n0, target), _TIMES)
     elif for_ms > (runaway := min(plain, heated, key=lambda flow: flow.duration)).duration:

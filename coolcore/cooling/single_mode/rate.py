@@ -63,9 +63,9 @@ def capture_range(setup: Setup) -> float | None:
     return tabulate_rate(setup).capture_range
 
 
-def floor_warnings(low: LambDicke, rate_at_floor: float) -> list[str]:
-    steady = low.steady_state_n()
-    if steady is None or floor_holds(low.rate_per_ms[0], rate_at_floor):
+def steady_state_warnings(lamb_dicke_rates: LambDicke, steady_state_rate: float) -> list[str]:
+    steady = lamb_dicke_rates.steady_state_n()
+    if steady is None or floor_holds(lamb_dicke_rates.rate_per_ms[0], steady_state_rate):
         return []
     return [
         f"The steady-state n of {steady:.3g} lies beyond the Lamb-Dicke regime, where the rate differs by more "
@@ -112,22 +112,24 @@ def cooling_rate(
         raise InputError("Counts on the detected transition need a detection efficiency too.")
     detected, counts = (None, None) if efficiency is None else detector_counts(setup, efficiency, detected)
     motion = selected_mode(setup)
-    low = lamb_dicke(setup, motion)
+    lamb_dicke_rates = lamb_dicke(setup, motion)
     mode = SingleMode(at_rest(setup), motion)
-    floor = min(low.steady_state_n() or 0.0, ((100 if mode.is_quick else 6) / max(mode.index_per_root_n, 0.1)) ** 2)
-    rates = mode.rate_per_ms(np.append(n, floor))
+    steady_state_n = min(
+        lamb_dicke_rates.steady_state_n() or 0.0, ((100 if mode.is_quick else 6) / max(mode.index_per_root_n, 0.1)) ** 2
+    )
+    rates = mode.rate_per_ms(np.append(n, steady_state_n))
     return CoolingRate(
         setup=setup,
         n=n,
         rate_per_ms=rates[:-1],
-        lamb_dicke_rate_per_ms=float(low.rate_per_ms[0]),
-        heating_per_ms=float(low.heating_per_ms[0]),
-        steady_state_n=low.steady_state_n(),
+        lamb_dicke_rate_per_ms=float(lamb_dicke_rates.rate_per_ms[0]),
+        heating_per_ms=float(lamb_dicke_rates.heating_per_ms[0]),
+        steady_state_n=lamb_dicke_rates.steady_state_n(),
         detected=detected,
         counts_per_s=counts,
         warnings=(
-            *mode_warnings(setup, motion, low),
-            *floor_warnings(low, rates[-1]),
+            *mode_warnings(setup, motion, lamb_dicke_rates),
+            *steady_state_warnings(lamb_dicke_rates, rates[-1]),
             *search_warnings(search_limit(mode)),
         ),
     )

@@ -56,7 +56,7 @@ def fit_cooling(data: CoolingData, *, target: float = 1.0) -> CoolingFit:
     best = int(np.argmin([solve(x)[1] for x in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     log_rate = optimize.minimize_scalar(lambda x: solve(x)[1], bounds=around, options={"xatol": 1e-10}).x
-    ((excess, floor), miss), rate = solve(log_rate), math.exp(log_rate)
+    ((excess, steady_state_n), miss), rate = solve(log_rate), math.exp(log_rate)
     if excess <= 1e-9 * np.abs(n).max():
         raise InputError("n does not fall with time in these data, so there is no cooling to fit.")
 
@@ -73,22 +73,22 @@ def fit_cooling(data: CoolingData, *, target: float = 1.0) -> CoolingFit:
     if best in (0, len(grid) - 1) or errors[1] is None or errors[1] > rate:
         warnings.append("The times do not resolve the decay, so the rate is not determined.")
     time = time_error = None
-    if floor < target:
-        time = max(first + math.log(excess / (target - floor)) / rate, 0.0)
-        slope = np.array([1 / excess, first - time, 1 / (target - floor)]) / rate
+    if steady_state_n < target:
+        time = max(first + math.log(excess / (target - steady_state_n)) / rate, 0.0)
+        slope = np.array([1 / excess, first - time, 1 / (target - steady_state_n)]) / rate
         time_error = None if loose.any() else math.sqrt(slope @ covariance @ slope)
         if not first <= time <= data.time_ms.max():
             warnings.append(f"The time to n = {target:g} lies outside the measured times, so it is extrapolated.")
     else:
-        warnings.append(f"The curve levels off at n = {floor:.3g}, so it never reaches {target:g}.")
+        warnings.append(f"The curve levels off at n = {steady_state_n:.3g}, so it never reaches {target:g}.")
     return CoolingFit(
         time_ms=data.time_ms,
         n=n,
-        model_n=excess * decay + floor,
-        initial_n=float(excess + floor),
+        model_n=excess * decay + steady_state_n,
+        initial_n=float(excess + steady_state_n),
         rate_per_ms=rate,
         rate_error_per_ms=errors[1],
-        steady_state_n=float(floor),
+        steady_state_n=float(steady_state_n),
         steady_state_n_error=errors[2],
         target=target,
         recool_time_ms=time,

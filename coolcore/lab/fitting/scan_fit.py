@@ -22,9 +22,9 @@ from coolcore.lab.fitting.parameters import (
     has_motion,
     parameters,
 )
-from coolcore.lab.fitting.search import Problem, best_values
+from coolcore.lab.fitting.search import FitProblem, best_values
 from coolcore.lab.fitting.uncertainty import correlation_of, covariance_of
-from coolcore.lab.fitting.verdict import judge
+from coolcore.lab.fitting.verdict import fit_quality
 from coolcore.lab.scans import Scan
 from coolcore.lab.scans.zeros import sudden_zeros
 from coolcore.setups.schema import MAX_MHZ, Setup
@@ -92,7 +92,7 @@ def _check(scan: Scan, unknowns: int) -> None:
     checked_number("The scan's detuning in MHz", np.abs(scan.detuning_mhz).max(), 0, MAX_MHZ)
 
 
-def _jacobian(problem: Problem, values: Floats, population: Floats, scale: float) -> Floats:
+def _jacobian(problem: FitProblem, values: Floats, population: Floats, scale: float) -> Floats:
     columns = []
     for index, parameter in enumerate(problem.varied):
         ends = np.tile(values, (2, 1))
@@ -104,7 +104,7 @@ def _jacobian(problem: Problem, values: Floats, population: Floats, scale: float
     return np.column_stack([*columns, population, np.ones(len(population))]) / problem.sigma[:, None]
 
 
-def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) -> list[str]:
+def _doubts(problem: FitProblem, values: Floats, covariance: Floats, loose: Flags) -> list[str]:
     names, correlation = [*problem.paths, "the count scale", "the background"], correlation_of(covariance)
     doubts = []
     if loose.any():
@@ -125,13 +125,13 @@ def _doubts(problem: Problem, values: Floats, covariance: Floats, loose: Flags) 
     return doubts
 
 
-def _model_counts(problem: Problem, values: Floats) -> Floats:
+def _model_counts(problem: FitProblem, values: Floats) -> Floats:
     population = problem.spectrum(values)[0]
     scale, background = problem.linear(population)
     return scale * population + background
 
 
-def _search(problem: Problem, noise: Noise, progress: Progress) -> tuple[Floats, Flags]:
+def _search(problem: FitProblem, noise: Noise, progress: Progress) -> tuple[Floats, Flags]:
     """The best values, and which points were measured.
 
     A few zeros from a stopped scan would outweigh all the rest. So the search ignores zeros to which the signal
@@ -152,7 +152,7 @@ def _search(problem: Problem, noise: Noise, progress: Progress) -> tuple[Floats,
         scatter = np.sqrt(np.mean(pulls[~doubted] ** 2))
         doubted &= np.abs(pulls) > 4 * (scatter if noise.is_unknown else 1)
         problem.sigma = np.where(doubted[noise.index], np.inf, sigma)
-        values = problem.descend(values, True, progress, Step(0.9, "Weighting the points"))[1]
+        values = problem.minimise(values, True, progress, Step(0.9, "Weighting the points"))[1]
     return values, ~doubted[noise.index]
 
 
@@ -188,13 +188,13 @@ def fit(
     temperature_mk = checked_number(TEMPERATURE, temperature_mk, 0, MAX_TEMPERATURE_MK)
     varied, counts = parameters(setup, index, paths, temperature_mk), scan.counts
     _check(scan, len(varied) + 2)
-    problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts)
+    problem = FitProblem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts)
     problem.spectrum(np.array([parameter.start for parameter in varied]))  # a refusal here is the setup's own
 
     values, measured = _search(problem, Noise(scan), progress)
     if not measured.all():
         scan, sigma = _without_zeros(scan, measured), problem.sigma[measured]
-        problem = Problem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts := scan.counts)
+        problem = FitProblem(setup, index, varied, temperature_mk, scan.detuning_mhz, counts := scan.counts)
         problem.sigma = sigma
 
     problem.hold_unknowns(values)
@@ -206,7 +206,7 @@ def fit(
             f"{scan.detuning_mhz.max():g} MHz. Check the scanned beam, and the scale and offset of the frequency axis."
         )
     model, unknowns = scale * population + background, len(varied) + 2
-    verdict = judge(scan, Noise(scan), (counts - model) / problem.sigma, problem.sigma, unknowns)
+    verdict = fit_quality(scan, Noise(scan), (counts - model) / problem.sigma, problem.sigma, unknowns)
     problem.sigma = problem.sigma * verdict.noise_factor**0.5
     residuals = (counts - model) / problem.sigma
     reduced_chi2 = float(residuals @ residuals / (len(counts) - unknowns))

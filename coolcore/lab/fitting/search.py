@@ -27,7 +27,7 @@ _LARGE = 500
 """With more unknowns than this a spectrum takes a good part of a second, and the search is narrower."""
 
 
-class Problem:
+class FitProblem:
     """counts ≈ scale × excited population + background. The two linear unknowns are solved at every step."""
 
     def __init__(
@@ -76,7 +76,7 @@ class Problem:
         scale, background = self.linear(population)
         return (self.counts - scale * population - background) / self.sigma
 
-    def descend(self, start: Floats, warm: bool, report: Progress, step: Step) -> tuple[float, Floats]:
+    def minimise(self, start: Floats, warm: bool, report: Progress, step: Step) -> tuple[float, Floats]:
         """χ² and the values at the minimum that ``start`` leads to."""
         free = np.array([warm or not parameter.is_motional for parameter in self.varied], bool)
         size, low, high = np.array([(p.size, p.low, p.high) for p in self.varied]).reshape(-1, 3)[free].T
@@ -98,7 +98,7 @@ class Problem:
         return 2 * found.cost, values_at(found.x)
 
 
-def best_values(problem: Problem, progress: Progress) -> Floats:
+def best_values(problem: FitProblem, progress: Progress) -> Floats:
     start = np.array([parameter.start for parameter in problem.varied])
     if not problem.varied:
         return start
@@ -113,7 +113,7 @@ def best_values(problem: Problem, progress: Progress) -> Floats:
         costs.append(np.sum(problem.residuals(guesses[-1], warm=False) ** 2))
     starts = [start, *(guesses[index] for index in np.argsort(costs)[: descents - 1])]
     cold = [
-        problem.descend(values, False, progress, Step(0.2 + 0.4 * index / len(starts), "Fitting the spectrum at rest"))
+        problem.minimise(values, False, progress, Step(0.2 + 0.4 * index / len(starts), "Fitting the spectrum at rest"))
         for index, values in enumerate(starts)
     ]
     cold.sort(key=lambda found: found[0])
@@ -124,7 +124,7 @@ def best_values(problem: Problem, progress: Progress) -> Floats:
             distinct.append(values)
     problem.hold_unknowns(distinct[0])
     warm = [
-        problem.descend(values, True, progress, Step(0.6 + 0.1 * index, "Fitting the warm spectrum"))
+        problem.minimise(values, True, progress, Step(0.6 + 0.1 * index, "Fitting the warm spectrum"))
         for index, values in enumerate(distinct[: _WARM_DESCENTS if problem.is_quick else 1])
     ]
     return min(warm, key=lambda found: found[0])[1]

@@ -20,7 +20,7 @@ _WIDENED = "The errors are widened to match"
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FitQuality:
     warnings: tuple[str, ...] = ()
     noise_factor: float = 1.0
     """The points' variance over the assumed one, where the data had to supply that."""
@@ -50,7 +50,7 @@ def _outliers(pulls: Floats, detunings: Floats) -> Floats:
     return np.sort(detunings[worst]) if pulls[worst] @ pulls[worst] > 0.7 * pulls @ pulls else detunings[:0]
 
 
-def judge(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unknowns: int) -> Verdict:
+def fit_quality(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unknowns: int) -> FitQuality:
     """``residuals`` are data less model, over ``sigma``."""
     pulls = np.bincount(noise.index, residuals / sigma) / np.sqrt(np.bincount(noise.index, sigma**-2.0))
     total, misfit = float(residuals @ residuals), float(pulls @ pulls)
@@ -91,7 +91,7 @@ def judge(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unknowns: 
             )
         elif factor == 1 and stats.chi2.cdf(total, freedom + repeats) < UNLIKELY and reduced < 0.8:
             warnings.append(f"The reduced χ² is only {reduced:.3g}: the points scatter less than their errors say.")
-        return Verdict(tuple(warnings), factor)
+        return FitQuality(tuple(warnings), factor)
 
     figure = f"the reduced χ² {'of the means ' * bool(repeats)}is {excess:.3g}"
     is_even = len(pulls) >= _ENOUGH_TO_SEE_A_SHAPE and correlation < 2 and np.median(pulls**2) > 0.2 * np.mean(pulls**2)
@@ -110,4 +110,4 @@ def judge(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unknowns: 
             f"The fit is poor: {figure}. {_WIDENED}, but the values may be wrong. Check that the ion stayed "
             "bright, and then the scanned beam, the frequency axis, the temperature and what is held fixed."
         )
-    return Verdict(tuple(warnings), factor, excess)
+    return FitQuality(tuple(warnings), factor, excess)

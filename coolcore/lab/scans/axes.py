@@ -11,14 +11,14 @@ from coolcore.base.arrays import Flags
 from coolcore.base.errors import InputError, quoted
 from coolcore.lab.scans import labels
 from coolcore.lab.scans.choice import ALL, Selection, find
-from coolcore.lab.scans.guess import is_error
+from coolcore.lab.scans.guess import is_error_column
 from coolcore.lab.scans.table import Column, listed
 
-Where = Mapping[str, object] | None
+AxisValues = Mapping[str, object] | None
 
 
 @dataclass(frozen=True)
-class Axis:
+class FurtherAxis:
     name: str
     values: list[str]
     """In the order of the file."""
@@ -48,7 +48,7 @@ def _matching(values: list[str], wanted: object, name: str) -> str:
     )
 
 
-def slice_of(found: Selection, x: Column, where: Where) -> tuple[Flags, list[Axis], list[str]]:
+def slice_of(found: Selection, x: Column, where: AxisValues) -> tuple[Flags, list[FurtherAxis], list[str]]:
     """The rows at one value of each further axis, those axes, and warnings.
 
     An axis that the format declares is cut at its commonest value. One that only looks like an axis may count
@@ -64,7 +64,9 @@ def slice_of(found: Selection, x: Column, where: Where) -> tuple[Flags, list[Axi
             is_other = (
                 column in (x, found.y, found.error) or not column.goes_with(x) or labels.counts_repeats(column.label)
             )
-            is_result = column.role not in ("", "x") or is_error(column) or labels.measured_rank(column.label) > 1
+            is_result = (
+                column.role not in ("", "x") or is_error_column(column) or labels.measured_rank(column.label) > 1
+            )
             if is_other or (column.role != "x" and (is_result or not repeats or not _is_grid(x, column))):
                 continue
         elif column.values.size != x.values.size:
@@ -84,6 +86,6 @@ def slice_of(found: Selection, x: Column, where: Where) -> tuple[Flags, list[Axi
             )
         else:
             continue
-        axes.append(Axis(column.name, list(counts), chosen))
+        axes.append(FurtherAxis(column.name, list(counts), chosen))
         rows &= cells == chosen if chosen in counts else True
     return rows, axes, warnings

@@ -12,7 +12,7 @@ from coolcore.lab.scans import labels
 from coolcore.lab.scans.guess import Axes, error_of, guess
 from coolcore.lab.scans.table import Column, Table, listed
 
-Choice = str | int | None
+NameOrNumber = str | int | None
 ALL = "all"
 
 KINDS: dict[str, Axes] = {
@@ -40,7 +40,7 @@ def _is_given(choice: object, what: str) -> bool:
     return choice is not None and choice != ""
 
 
-def _named(columns: Sequence[Column], choice: Choice) -> list[Column]:
+def _named(columns: Sequence[Column], choice: NameOrNumber) -> list[Column]:
     """The columns of this name, with or without its block, its case and its unit."""
     text = " ".join(choice.split()) if isinstance(choice, str) else ""
     for wanted in (text, text.removeprefix("datasets/")) if text else ():
@@ -51,7 +51,7 @@ def _named(columns: Sequence[Column], choice: Choice) -> list[Column]:
     return []
 
 
-def _position(choice: Choice, count: int, what: str) -> int | None:
+def _position(choice: NameOrNumber, count: int, what: str) -> int | None:
     """The index that a number from 1 stands for, or None for a name."""
     number = re.fullmatch(r"\s*(?:column )?(-?\d{1,9})\s*", str(choice))
     if not isinstance(choice, str) or number:
@@ -61,7 +61,7 @@ def _position(choice: Choice, count: int, what: str) -> int | None:
     return None
 
 
-def find(columns: Sequence[Column], choice: Choice, role: str) -> Column | None:
+def find(columns: Sequence[Column], choice: NameOrNumber, role: str) -> Column | None:
     if not _is_given(choice, f"{role} column"):
         return None
     matches = _named(columns, choice)
@@ -108,7 +108,9 @@ def _joined(blocks: dict[str, list[Column]], first: str) -> tuple[list[Column], 
     return columns, [name for name in blocks if name not in alike]
 
 
-def _in_block(table: Table, axes: Axes, block: Choice, choices: Sequence[Choice]) -> tuple[Selection, Sequence[Column]]:
+def _in_block(
+    table: Table, axes: Axes, block: NameOrNumber, choices: Sequence[NameOrNumber]
+) -> tuple[Selection, Sequence[Column]]:
     """The block, and the columns among which a choice is looked for."""
     blocks, is_all = table.blocks, str(block).lower() == ALL and ALL not in table.blocks
     if _is_given(block, "block") and not is_all:
@@ -144,7 +146,13 @@ def _in_block(table: Table, axes: Axes, block: Choice, choices: Sequence[Choice]
 
 
 def select(
-    table: Table, kind: str, *, block: Choice = None, x: Choice = None, y: Choice = None, error: Choice = None
+    table: Table,
+    kind: str,
+    *,
+    block: NameOrNumber = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
 ) -> Selection:
     """What was asked for, with a guess for each thing that was not."""
     if kind not in KINDS:

@@ -5,12 +5,12 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import quoted
 from coolcore.base.results import result
-from coolcore.lab.scans.axes import Where
-from coolcore.lab.scans.choice import Choice
+from coolcore.lab.scans.axes import AxisValues
+from coolcore.lab.scans.choice import NameOrNumber
 from coolcore.lab.scans.measured import Measured
-from coolcore.lab.scans.points import Points, points_of
+from coolcore.lab.scans.points import ChosenPoints, points_of
 from coolcore.lab.scans.reading import read_table
-from coolcore.lab.scans.sources import Source, with_named_files
+from coolcore.lab.scans.sources import ScanSource, with_named_files
 from coolcore.lab.scans.table import Column, Table
 from coolcore.lab.scans.units import TIME, chosen_unit, header_unit, units_in
 
@@ -39,7 +39,7 @@ class RecoolData(Measured):
     recool_time_error_ms: Floats | None = None
 
 
-def _time_unit(points: Points, column: Column, unit: str | None) -> str:
+def _time_unit(points: ChosenPoints, column: Column, unit: str | None) -> str:
     points.refuse(column, column.values < 0, "a time cannot be negative. Correct it, or choose another column.")
     known = chosen_unit(unit, TIME) if unit else header_unit(column.label, TIME)
     if known is None:
@@ -49,19 +49,19 @@ def _time_unit(points: Points, column: Column, unit: str | None) -> str:
     return known or TIME.default
 
 
-def _in_ms(points: Points, column: Column, unit: str) -> Floats:
+def _in_ms(points: ChosenPoints, column: Column, unit: str) -> Floats:
     return TIME.convert(np.where(points.kept, column.values, np.nan), unit)
 
 
 def cooling_data_from_table(
     table: Table,
     *,
-    x: Choice = None,
-    y: Choice = None,
-    error: Choice = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
     unit: str | None = None,
-    block: Choice = None,
-    where: Where = None,
+    block: NameOrNumber = None,
+    where: AxisValues = None,
 ) -> CoolingData:
     """Time in x and mean phonon number in y. ``unit`` (ns, us, ms or s) overrides the header's."""
     points = points_of(table, "cooling", block=block, where=where, x=x, y=y, error=error)
@@ -76,12 +76,12 @@ def cooling_data_from_table(
 def recool_data_from_table(
     table: Table,
     *,
-    x: Choice = None,
-    y: Choice = None,
-    error: Choice = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
     unit: str | None = None,
-    block: Choice = None,
-    where: Where = None,
+    block: NameOrNumber = None,
+    where: AxisValues = None,
 ) -> RecoolData:
     """Starting phonon number in x and recooling time in y.
 
@@ -109,16 +109,16 @@ def recool_data_from_table(
 
 
 def read_cooling_data(
-    source: Source,
+    source: ScanSource,
     *,
     name: str = "",
     decimal: str | None = None,
-    x: Choice = None,
-    y: Choice = None,
-    error: Choice = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
     unit: str | None = None,
-    block: Choice = None,
-    where: Where = None,
+    block: NameOrNumber = None,
+    where: AxisValues = None,
 ) -> CoolingData:
     """Measured n̄ against time, from a file or its bytes. The options are those of ``read_scan``."""
     source, columns = with_named_files(source, {"x": x, "y": y, "error": error})

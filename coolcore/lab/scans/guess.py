@@ -7,19 +7,19 @@ import numpy as np
 
 from coolcore.base.errors import quoted
 from coolcore.lab.scans import labels
-from coolcore.lab.scans.labels import Quantity
+from coolcore.lab.scans.labels import HeaderWords
 from coolcore.lab.scans.table import Column, listed
 
-Axes = tuple[Quantity, Quantity]
+Axes = tuple[HeaderWords, HeaderWords]
 
 
-def is_error(column: Column) -> bool:
+def is_error_column(column: Column) -> bool:
     return column.role.startswith("error") or (column.role != "x" and labels.is_error(column.label))
 
 
 def _candidates(columns: Sequence[Column]) -> list[Column]:
     """The columns that could be x or y."""
-    usable = (c for c in columns if not (c.is_text or is_error(c) or c.role in ("note", "shot")))
+    usable = (c for c in columns if not (c.is_text or is_error_column(c) or c.role in ("note", "shot")))
     return [column for column in usable if column.shots or not labels.is_index(column.label)]
 
 
@@ -28,7 +28,7 @@ def _preferred(columns: Sequence[Column]) -> list[Column]:
     return [column for column in data if not column.secondary] or data
 
 
-def _best(columns: list[Column], role: str, wanted: Quantity, other: Quantity) -> Column | None:
+def _best(columns: list[Column], role: str, wanted: HeaderWords, other: HeaderWords) -> Column | None:
     """The one column that the format or the headers single out."""
     columns = [c for c in columns if c.role == role] or [c for c in columns if c.role in ("", "slice")]
     # A setting that is logged beside the scan does not vary.
@@ -104,7 +104,7 @@ def guess(
 
 def error_of(columns: list[Column], x: Column, y: Column) -> tuple[Column | None, list[str]]:
     """The error of ``y`` if one column clearly is that, and a warning if one might be."""
-    possible = [c for c in columns if is_error(c) and c not in (x, y) and not (c.is_text or c.role == "note")]
+    possible = [c for c in columns if is_error_column(c) and c not in (x, y) and not (c.is_text or c.role == "note")]
     possible = [column for column in possible if not column.shots or column.role == f"error of {y.label}"]
     # An error column that is mostly empty would cost most of the points.
     errors = [c for c in possible if c.goes_with(y) and 2 * np.isfinite(c.values).sum() >= np.isfinite(y.values).sum()]

@@ -57,7 +57,7 @@ def is_picture(label: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class HeaderWords:
     """How to know a column by its header."""
 
     name: str
@@ -79,18 +79,18 @@ class Quantity:
         return 0 if not (named or hinted) else 1 if aside else 2 + named
 
 
-DETUNING = Quantity(
+DETUNING = HeaderWords(
     "detuning",
     r"detun\w*|verstimmung|désaccord",
     r"fr[eé]q\w*|delta|δ|det|aom|x",
     FREQUENCY,
     r"wavelength|wavemeter|thz",
 )
-COUNTS = Quantity(
+COUNTS = HeaderWords(
     "counts", r"counts?|cts|fluor\w*|photons?|k?cps", r"signal|pmt|apd|countrate|rate|y", aside=r"dark|bg|hist\w*"
 )
-DURATION = Quantity("time", r"durations?|delays?|wait", r"times?|t|tau|τ|zeit", TIME)
-PHONONS = Quantity("mean phonon number", r"nbars?|phonons?|quanta", r"n|occupation")
+DURATION = HeaderWords("time", r"durations?|delays?|wait", r"times?|t|tau|τ|zeit", TIME)
+PHONONS = HeaderWords("mean phonon number", r"nbars?|phonons?|quanta", r"n|occupation")
 
 
 def stepped_rank(label: str) -> int:

@@ -6,8 +6,8 @@ import numpy as np
 
 from coolcore.base.arrays import Flags, Floats
 from coolcore.base.errors import InputError, quoted
-from coolcore.lab.scans.axes import Axis, Where, slice_of
-from coolcore.lab.scans.choice import Choice, question, select
+from coolcore.lab.scans.axes import AxisValues, FurtherAxis, slice_of
+from coolcore.lab.scans.choice import NameOrNumber, question, select
 from coolcore.lab.scans.table import Column, Table
 from coolcore.lab.scans.zeros import unmeasured
 
@@ -15,14 +15,14 @@ _LARGEST = 1e30
 
 
 @dataclass
-class Points:
+class ChosenPoints:
     """The chosen columns, all as long as x, and which of their rows are used."""
 
     x: Column
     y: Column
     error: Column | None
     kept: Flags
-    axes: list[Axis]
+    axes: list[FurtherAxis]
     warnings: list[str]
 
     def refuse(self, column: Column, bad: Flags, rule: str) -> None:
@@ -89,7 +89,16 @@ def _as_long_as(x: Column, column: Column) -> Column:
     return replace(column, values=np.append(column.values, [np.nan] * missing)[: x.values.size]) if missing else column
 
 
-def points_of(table: Table, kind: str, *, block: Choice, where: Where, x: Choice, y: Choice, error: Choice) -> Points:
+def points_of(
+    table: Table,
+    kind: str,
+    *,
+    block: NameOrNumber,
+    where: AxisValues,
+    x: NameOrNumber,
+    y: NameOrNumber,
+    error: NameOrNumber,
+) -> ChosenPoints:
     found = select(table, kind, block=block, x=x, y=y, error=error)
     if not (found.x and found.y):
         raise InputError(question(table, kind, found))
@@ -109,7 +118,7 @@ def points_of(table: Table, kind: str, *, block: Choice, where: Where, x: Choice
     if found.y.shots:
         warnings.append(f"Each value of {quoted(found.y.name)} is the mean of {found.y.shots} single shots.")
     warnings += filter(None, [found.y.remark])
-    points = Points(columns[0], columns[1], columns[2] if found.error else None, rows, axes, warnings)
+    points = ChosenPoints(columns[0], columns[1], columns[2] if found.error else None, rows, axes, warnings)
     points.drop_unmeasured(5 if kind == "scan" else 3)  # cooling curves have few points
     points.drop_incomplete(columns)
     for column in columns:

@@ -7,7 +7,7 @@ from coolcore.lab.scans.formats.array_files import NPY_MARK, read_numpy
 from coolcore.lab.scans.formats.isolation import read_apart
 from coolcore.lab.scans.formats.text import read_text
 from coolcore.lab.scans.formats.workbook import WORKBOOK, read_workbook
-from coolcore.lab.scans.sources import Source, array_labels, files_of, npy_siblings
+from coolcore.lab.scans.sources import ScanSource, array_labels, files_of, npy_siblings
 from coolcore.lab.scans.table import Found, Table, listed, printable, table_of
 
 MAX_ODS_TAGS = 100_000
@@ -61,7 +61,7 @@ def _read_together(files: dict[str, bytes], decimal: str) -> Found:
     raise InputError("Several files make one scan only if all are .npy, or if they are a Data Vault's .csv and .ini.")
 
 
-def read_table(source: Source, *, name: str = "", decimal: str | None = None) -> Table:
+def read_table(source: ScanSource, *, name: str = "", decimal: str | None = None) -> Table:
     """The columns of a text table, a workbook, or a NumPy, MATLAB or HDF5 file. See ``read_scan`` for the arguments."""
     if decimal and (not isinstance(decimal, str) or decimal.lower() not in _DECIMALS):
         raise InputError(f"The decimal mark must be '.' or ',', not {quoted(decimal)}.")

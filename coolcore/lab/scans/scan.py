@@ -8,13 +8,13 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted
 from coolcore.base.results import result
-from coolcore.lab.scans.axes import Where
-from coolcore.lab.scans.choice import Choice
+from coolcore.lab.scans.axes import AxisValues
+from coolcore.lab.scans.choice import NameOrNumber
 from coolcore.lab.scans.labels import is_rate
 from coolcore.lab.scans.measured import Measured
 from coolcore.lab.scans.points import points_of
 from coolcore.lab.scans.reading import read_table
-from coolcore.lab.scans.sources import Source, with_named_files
+from coolcore.lab.scans.sources import ScanSource, with_named_files
 from coolcore.lab.scans.table import Table
 from coolcore.lab.scans.units import FREQUENCY, OPTICAL, chosen_unit, header_unit
 
@@ -69,14 +69,14 @@ def _assume_mhz(name: str, values: Floats) -> str:
 def scan_from_table(
     table: Table,
     *,
-    x: Choice = None,
-    y: Choice = None,
-    error: Choice = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
     unit: str | None = None,
     scale: float = 1.0,
     offset_mhz: float = 0.0,
-    block: Choice = None,
-    where: Where = None,
+    block: NameOrNumber = None,
+    where: AxisValues = None,
 ) -> Scan:
     """The scan in a table from ``read_table``. See ``read_scan`` for the arguments."""
     scale = checked_number("The scale", scale, -1e12, 1e12)
@@ -118,18 +118,18 @@ def scan_from_table(
 
 
 def read_scan(
-    source: Source,
+    source: ScanSource,
     *,
     name: str = "",
     decimal: str | None = None,
-    x: Choice = None,
-    y: Choice = None,
-    error: Choice = None,
+    x: NameOrNumber = None,
+    y: NameOrNumber = None,
+    error: NameOrNumber = None,
     unit: str | None = None,
     scale: float = 1.0,
     offset_mhz: float = 0.0,
-    block: Choice = None,
-    where: Where = None,
+    block: NameOrNumber = None,
+    where: AxisValues = None,
 ) -> Scan:
     """Read counts against detuning, with detuning_mhz = scale × (x in MHz) + offset_mhz.
 

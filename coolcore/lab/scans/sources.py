@@ -13,7 +13,7 @@ from coolcore.lab.scans.formats import data_vault
 from coolcore.lab.scans.table import MAX_BYTES
 from coolcore.lab.scans.units import is_unit
 
-Source = str | os.PathLike[str] | bytes | Sequence[str | os.PathLike[str]] | Mapping[str, bytes]
+ScanSource = str | os.PathLike[str] | bytes | Sequence[str | os.PathLike[str]] | Mapping[str, bytes]
 _MAX_FILES = 10
 _BYTES = (bytes, bytearray, memoryview)
 
@@ -26,7 +26,7 @@ def _with_ini(path: Path) -> dict[str, bytes]:
     return files
 
 
-def files_of(source: Source) -> dict[str, bytes]:
+def files_of(source: ScanSource) -> dict[str, bytes]:
     """The content of each file, by name."""
     if isinstance(source, str | os.PathLike):
         return _with_ini(Path(source))
@@ -62,7 +62,7 @@ def array_labels(names: list[str]) -> list[str]:
     return found if len(set(found)) == len(found) else names
 
 
-def npy_siblings(source: Source) -> list[Path]:
+def npy_siblings(source: ScanSource) -> list[Path]:
     """The files of x and the errors, if this is the .npy of the counts and they are named like it."""
     if not isinstance(source, str | os.PathLike) or (path := Path(source)).suffix != ".npy" or not path.is_file():
         return []
@@ -77,7 +77,7 @@ def npy_siblings(source: Source) -> list[Path]:
     return axes + errors if axes else []
 
 
-def with_named_files(source: Source, choices: dict[str, Any]) -> tuple[Source, dict[str, Any]]:
+def with_named_files(source: ScanSource, choices: dict[str, Any]) -> tuple[ScanSource, dict[str, Any]]:
     """Beside an .npy path, x, y and error may each name another .npy file. Add those, and name their columns."""
     named = {key: Path(name) for key, name in choices.items() if str(name).endswith(".npy")}
     if not named or not isinstance(source, str | os.PathLike) or (first := Path(source)).suffix != ".npy":

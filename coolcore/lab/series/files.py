@@ -14,10 +14,10 @@ from coolcore.lab.series.table import Entry, FitSeries, last_fit, series_of
 from coolcore.setups.schema import Setup
 
 MAX_FILES = 2000
-Name = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 
 
-def _listed(sources: Iterable[Name]) -> list[tuple[float, str, Path]]:
+def _listed(sources: Iterable[FilePath]) -> list[tuple[float, str, Path]]:
     """The time, name and path of each file, once, and oldest first."""
     found: dict[str, tuple[float, str, Path]] = {}
     for source in sources:
@@ -44,7 +44,7 @@ def _listed(sources: Iterable[Name]) -> list[tuple[float, str, Path]]:
 
 def fit_scans(
     setup: Setup,
-    files: Name | Iterable[Name],
+    files: FilePath | Iterable[FilePath],
     *,
     beam: str | None = None,
     vary: Iterable[str] | None = None,

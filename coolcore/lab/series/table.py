@@ -11,7 +11,7 @@ from coolcore.base.tables import csv_text
 from coolcore.lab.series.refitting import FittedScan
 from coolcore.setups.schema import Setup
 
-Column = list[float | None]
+PerScan = list[float | None]
 _PREDICTED = ("lamb_dicke_rate_per_ms", "steady_state_n", "capture_range", "recool_time_ms")
 
 
@@ -54,7 +54,7 @@ class _Part(Result):
         return dict(self.table)
 
 
-def _with_errors(values: dict[str, Column], errors: dict[str, Column]) -> dict[str, list[str]]:
+def _with_errors(values: dict[str, PerScan], errors: dict[str, PerScan]) -> dict[str, list[str]]:
     def text(value: float | None, error: float | None) -> str:
         return "none" if value is None else f"{value:.5g} +/- {'?' if error is None else format(error, '.2g')}"
 
@@ -73,19 +73,19 @@ class FitSeries(Result):
     file: list[str]
     time: list[str]
     """When the file was last written, in ISO 8601 with the time zone."""
-    values: dict[str, Column]
-    errors: dict[str, Column]
+    values: dict[str, PerScan]
+    errors: dict[str, PerScan]
     reduced_chi2: list[float]
     n0: list[float]
-    lamb_dicke_rate_per_ms: Column
-    steady_state_n: Column
-    capture_range: Column
-    capture_range_band: list[Column]
-    recool_time_ms: Column
-    recool_time_band_ms: list[Column]
-    corrections: dict[str, Column]
+    lamb_dicke_rate_per_ms: PerScan
+    steady_state_n: PerScan
+    capture_range: PerScan
+    capture_range_band: list[PerScan]
+    recool_time_ms: PerScan
+    recool_time_band_ms: list[PerScan]
+    corrections: dict[str, PerScan]
     """What to add to each setting to get the intended setup back. ``BEAM.power_percent`` is a beam's power."""
-    correction_errors: dict[str, Column]
+    correction_errors: dict[str, PerScan]
     skipped: dict[str, str]
     """Why each other file was left out."""
 
@@ -116,7 +116,7 @@ class FitSeries(Result):
         return csv_text(table, [f"coolcore {coolcore.__version__}: fits against time", *self.warnings])
 
 
-def _by_name(rows: list[dict[str, Any]]) -> dict[str, Column]:
+def _by_name(rows: list[dict[str, Any]]) -> dict[str, PerScan]:
     return {name: [row.get(name) for row in rows] for name in {name: None for row in rows for name in row}}
 
 

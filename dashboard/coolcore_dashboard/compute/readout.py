@@ -14,7 +14,7 @@ from coolcore.cooling.crystal.modes import effective_eta
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.cooling.single_mode.evolution import Cooling, Recooling, cool, recool_times_on
 from coolcore.cooling.single_mode.lamb_dicke import LambDicke, lamb_dicke, mode_warnings
-from coolcore.cooling.single_mode.rate import CoolingRate, floor_warnings, search_warnings
+from coolcore.cooling.single_mode.rate import CoolingRate, search_warnings, steady_state_warnings
 from coolcore.cooling.single_mode.rate_table import RateTable, Segments, TabulatedRate, tabulate_rate
 from coolcore.cooling.spectra.line_shape import excited_population
 from coolcore.cooling.spectra.spectrum import Spectrum, default_detunings, scan_range, spectrum
@@ -178,5 +178,5 @@ class Readout:
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         table, floor = self.tabulated.table, self.low.steady_state_n() or 0.0
-        doubts = floor_warnings(self.low, float(np.interp(floor, table.n, table.rate_per_ms)))
+        doubts = steady_state_warnings(self.low, float(np.interp(floor, table.n, table.rate_per_ms)))
         return tuple(dict.fromkeys((*self._mode_warnings, *doubts, *(self.cooling.warnings if self.cooling else ()))))

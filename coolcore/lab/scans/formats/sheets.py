@@ -17,14 +17,14 @@ UNSAVED = "=formula"
 """In place of a cell whose formula was never calculated."""
 
 
-class Line(NamedTuple):
+class SheetRow(NamedTuple):
     number: int
     cells: dict[int, str]
     """Those that are not empty, by column."""
     hidden: bool
 
 
-def _rows(lines: list[Line]) -> list[Row]:
+def _rows(lines: list[SheetRow]) -> list[Row]:
     """Empty rows are dropped, and each run of empty columns becomes one, so that a far cell costs nothing."""
     lines = [line for line in lines if line.cells]
     filled = {column for line in lines for column in line.cells}
@@ -58,7 +58,7 @@ def _read_sheet(rows: list[Row], decimal: str) -> Found:
     return columns, warnings
 
 
-def read_sheets(sheets: Iterable[tuple[str, list[Line]]], decimal: str) -> Found:
+def read_sheets(sheets: Iterable[tuple[str, list[SheetRow]]], decimal: str) -> Found:
     """The tables of each sheet that has one. With several, the sheet's name is part of each column's."""
     tables: dict[str, Found] = {}
     failures, cells = [], 0
@@ -81,7 +81,7 @@ def read_sheets(sheets: Iterable[tuple[str, list[Line]]], decimal: str) -> Found
     return columns, warnings
 
 
-def _xls_lines(sheet: Any) -> list[Line]:
+def _xls_lines(sheet: Any) -> list[SheetRow]:
     import xlrd
 
     rows = [sheet.row(index) for index in range(sheet.nrows)]
@@ -100,7 +100,7 @@ def _xls_lines(sheet: Any) -> list[Line]:
 
     hidden = {index for index, info in sheet.rowinfo_map.items() if info.hidden}
     cells = ({column: found for column, cell in enumerate(row) if (found := text(column, cell))} for row in rows)
-    return [Line(index + 1, own, index in hidden) for index, own in enumerate(cells)]
+    return [SheetRow(index + 1, own, index in hidden) for index, own in enumerate(cells)]
 
 
 def read_xls(data: bytes, decimal: str) -> Found:
@@ -110,7 +110,7 @@ def read_xls(data: bytes, decimal: str) -> Found:
     return read_sheets(((sheet.name, _xls_lines(sheet)) for sheet in book.sheets()), decimal)
 
 
-def _ods_lines(sheet: Any) -> Iterator[Line]:
+def _ods_lines(sheet: Any) -> Iterator[SheetRow]:
     from odf import table, teletype
     from odf.namespaces import OFFICENS, TABLENS, TEXTNS
 
@@ -137,7 +137,7 @@ def _ods_lines(sheet: Any) -> Iterator[Line]:
         if cells:
             check_size(rows=repeats)
             hidden = row.attributes.get((TABLENS, "visibility"), "visible") != "visible"
-            yield from (Line(number + index, cells, hidden) for index in range(repeats))
+            yield from (SheetRow(number + index, cells, hidden) for index in range(repeats))
         number += repeats
 
 

@@ -13,7 +13,7 @@ from xml.parsers import expat
 from coolcore.base.errors import InputError
 from coolcore.lab.scans.formats.archive import Archive, damaged, refusing_damage
 from coolcore.lab.scans.formats.cells import Stored
-from coolcore.lab.scans.formats.sheets import UNSAVED, Line, read_sheets
+from coolcore.lab.scans.formats.sheets import UNSAVED, SheetRow, read_sheets
 from coolcore.lab.scans.table import Found
 
 WORKBOOK = "xl/workbook.xml"
@@ -93,7 +93,7 @@ class _Book:
             return f"date {value}" if cell.get("s", "0") in self._dates else Stored(float(value))
         return value
 
-    def lines(self, path: str) -> list[Line]:
+    def lines(self, path: str) -> list[SheetRow]:
         lines, formulas, number = [], defaultdict(list), 0
         for row in self._part(path).findall("sheetData/row"):
             number, column, cells = int(row.get("r", number + 1)), 0, {}
@@ -106,7 +106,7 @@ class _Book:
                     cells[column] = text
                     if cell.find("f") is not None:
                         formulas[column].append(cells)
-            lines.append(Line(number, cells, row.get("hidden") in _TRUE))
+            lines.append(SheetRow(number, cells, row.get("hidden") in _TRUE))
         # A script that writes a formula saves 0 as its value, and asks the spreadsheet program to calculate it.
         for column, rows in formulas.items():
             if (self._uncalculated or len(rows) > 2) and all(cells[column] == "0.0" for cells in rows):

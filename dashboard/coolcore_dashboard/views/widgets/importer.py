@@ -10,7 +10,7 @@ import panel as pn
 
 from coolcore.base.errors import InputError
 from coolcore.lab.scans import Table, read_table
-from coolcore.lab.scans.axes import Axis
+from coolcore.lab.scans.axes import FurtherAxis
 from coolcore.lab.scans.choice import ALL, Selection, select
 from coolcore.lab.scans.points import points_of
 from coolcore_dashboard.compute.live import off_loop
@@ -51,7 +51,7 @@ class Importer(pn.viewable.Viewer):
         self.files: dict[str, bytes] = {}
         self._table: Table | None = None
         self._found = Selection(None, [])
-        self._axes: list[Axis] = []
+        self._axes: list[FurtherAxis] = []
         self.choices: dict[str, Any] = {}
         self.recorder: Callable[[], object] = lambda: None
         """Called whenever the files or the choices change, so that a workspace can keep them."""
