@@ -15,7 +15,7 @@ CURVES = ("spectrum.curve", "rate.curve", "evolution.curve", "recooling.curve")
 
 
 def check_plots(visitor, setup, n0=100):
-    spectrum, rate, evolution, recooling = map(visitor.filled, CURVES)
+    spectrum, rate, evolution, recooling = map(visitor.refined().filled, CURVES)
     assert spectrum["y"] == pytest.approx(coolcore.spectrum(setup, spectrum["x"]).excited_population, rel=1e-5)
     assert rate["value"] == pytest.approx(coolcore.cooling_rate(setup, rate["x"]).rate_per_ms, rel=2e-3, abs=1e-4)
     assert evolution["y"] == pytest.approx(coolcore.cool(setup, n0, times_ms=evolution["x"]).n, rel=1e-6)
@@ -32,6 +32,7 @@ def test_dragging_clicking_pinning_and_reloading(visitor, ba):
     assert visitor.point_at("recooling", 100)[1] < 900 - 130  # its lower half is on the screen too
     before = visitor.data("rate.curve")
     visitor.button("Pin").click()
+    visitor.filled("rate.pinned")
 
     box = page.get_by_role("slider", name="Beam 650 Detuning").bounding_box()
     middle = box["y"] + box["height"] / 2
@@ -55,6 +56,7 @@ def test_dragging_clicking_pinning_and_reloading(visitor, ba):
 
     page.mouse.click(*visitor.point_at("spectrum", 24.5))
     expect(visitor.field("Beam 493 Detuning")).to_have_value(re.compile(r"^24\.[3-7]"))
+    visitor.settles_on(f"493.detuning_mhz={float(visitor.field('Beam 493 Detuning').input_value())}")
     page.mouse.click(*visitor.point_at("rate", 400))
     expect(visitor.field("Mode Start n₀")).to_have_value(re.compile(r"^(3[7-9]|4[0-2])\d$"))
     detuning, n0 = (float(visitor.field(name).input_value()) for name in ("Beam 493 Detuning", "Mode Start n₀"))
@@ -75,6 +77,7 @@ def test_the_n_axes_move_together(visitor):
     page.mouse.down()
     page.mouse.move(x - 80, y, steps=5)
     page.mouse.up()
+    page.wait_for_function(f"({script})()[0] > {5 * before[0]}")
     after = page.evaluate(script)
     assert len(set(after)) == 1 and after[0] > 5 * before[0]
 

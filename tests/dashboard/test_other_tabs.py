@@ -57,10 +57,13 @@ def test_the_example_scan_names_its_preset_on_another_ion(visitor):
     visitor.says("Choose the preset ba-experiment")
 
 
-def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visitor, ybby):
+def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visitor, server, ybby):
     page = visitor.open("?preset=ybby&tab=Crystal").page
+    before = visitor.point_at("band", 1.75)[0]
     visitor.button("x3").click()
+    visitor.settles_on("mode.name=x3")
     expect(page.get_by_label("Selected")).to_have_value("x3")
+    assert visitor.point_at("band", 1.75)[0] == before
     page.mouse.click(*visitor.point_at("band", 1.75))
     expect(page.get_by_label("Selected")).to_have_value("z2")
 
@@ -77,12 +80,15 @@ def test_the_crystal_tab_selects_edits_cancels_and_marks_what_is_outdated(visito
     visitor.says("This shape has no mode z2")
     visitor.type("Crystal Trap z", 0.5)
     visitor.says("Chain of 9 ions, in mode")
-    visitor.button("Cool all modes").click()
-    visitor.filled("crystal_evolution.z")
-    visitor.button("Cancel").click()
-    visitor.says("Cancelled")
     visitor.run("Evolve the distribution")
     assert sum(visitor.filled("distribution.start")["y"]) == pytest.approx(1, abs=0.01)
+    with server.worker_paused():
+        visitor.button("Cool all modes").click()
+        visitor.button("Cancel").click()
+        visitor.says("Cancelled")
+    visitor.button("Cool all modes").click()
+    visitor.filled("crystal_evolution.z")
+    page.evaluate("Bokeh.index.query_one((view) => view.model.label === 'Cancel')?.button_el.click()")
 
 
 def test_the_crystal_tab_draws_sorts_and_groups_the_modes_of_a_planar_crystal(visitor):
@@ -102,8 +108,7 @@ def test_the_crystal_tab_draws_sorts_and_groups_the_modes_of_a_planar_crystal(vi
     assert len(visitor.data("band.modes")["x"]) == 19
     heights = """(ions) => ions.map((ion) => ion.getBoundingClientRect().y).join()"""
     before = page.locator(".ions .ion").evaluate_all(heights)
-    page.wait_for_timeout(300)
-    assert page.locator(".ions .ion").evaluate_all(heights) != before
+    assert any(page.locator(".ions .ion").evaluate_all(heights) != before for _ in range(1000))
 
 
 def test_the_analytic_and_quantum_tabs(visitor):
@@ -111,7 +116,7 @@ def test_the_analytic_and_quantum_tabs(visitor):
     expect(visitor.page.locator("mjx-container")).to_have_count(8)
     visitor.page.get_by_label("Preset").select_option("lambda-stretch")
     expect(visitor.figure("Capture range")).to_have_text("4238")
-    converged = visitor.data("effective.total")["value"]
+    converged = visitor.refined().data("effective.total")["value"]
     visitor.type("Analytic Harmonics kept, q_max", 1)
     visitor.says("q_max = 1 ")
     assert visitor.data("effective.total")["value"][-1] != pytest.approx(converged[-1], rel=0.05)
@@ -129,7 +134,7 @@ def test_the_analytic_and_quantum_tabs(visitor):
     assert visitor.data("phonons.curve")["y"][0] > 0.95
 
 
-def test_the_map_the_optimiser_and_a_schedule(visitor):
+def test_the_map_the_optimiser_and_a_schedule(visitor, server):
     page = visitor.open("?preset=lambda-near&tab=Optimise&n0=10").page
     page.get_by_label("Grid").select_option("17 × 17")
     visitor.run("Draw the map")
@@ -142,6 +147,7 @@ def test_the_map_the_optimiser_and_a_schedule(visitor):
 
     for label in ("1 detuning", "2 detuning", "2 Rabi frequency"):
         page.get_by_label(f"Vary {label}").uncheck()
+    visitor.settles_on("?preset=lambda-near&n0=10.0&tab=Optimise")
     before = visitor.figure("Recooling time").inner_text()
     visitor.run("Optimise")
     visitor.button("Apply").click()
@@ -149,10 +155,11 @@ def test_the_map_the_optimiser_and_a_schedule(visitor):
     visitor.type("Optimise Stages", 9)
     visitor.says("Stages = 9 is past the limit of 5")
     visitor.type("Optimise Schedule from n", 500)
-    visitor.button("Plan a schedule").click()
-    visitor.button("Cancel").wait_for()
-    page.get_by_label("Preset").select_option("doppler")
-    visitor.says("'Plan a schedule' is still running")
+    with server.worker_paused():
+        visitor.button("Plan a schedule").click()
+        visitor.button("Cancel").wait_for()
+        page.get_by_label("Preset").select_option("doppler")
+        visitor.says("'Plan a schedule' is still running")
     visitor.button("Plan a schedule").wait_for()
     assert "stage,start_ms,duration_ms,1.rabi_mhz" in visitor.download(visitor.button("Sequencer table"))
 
@@ -191,7 +198,7 @@ def test_a_lesson_from_its_link_to_its_goal(visitor):
 )
 def test_nothing_spills_over_the_next_plot_on_a_projector(visitor, query, upper, lower):
     visitor.page.set_viewport_size({"width": 1280, "height": 720})
-    visitor.open(query)
+    visitor.open(query).refined()
     above = visitor.page.locator(upper).first.bounding_box()
     below = visitor.page.get_by_role("heading", name=lower).bounding_box()
     assert above["height"] > 200

@@ -34,6 +34,20 @@ class Server:
         for item in store.items():
             store.delete(item.id)
 
+    @contextlib.contextmanager
+    def worker_paused(self):
+        """So that a long calculation cannot end too soon. An earlier one must have started the worker."""
+        workers = self.process.children(recursive=True)
+        assert workers
+        for each in workers:
+            each.suspend()
+        try:
+            yield
+        finally:
+            for each in workers:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    each.resume()
+
     @property
     def port(self):
         return urlsplit(self.url).port
@@ -128,10 +142,23 @@ class Visitor:
     def settles_on(self, text):
         """Wait until this is in the link, which is drawn in one batch with the plots."""
         self.page.wait_for_function("(text) => (location.search + '&').includes(text + '&')", arg=text)
+        return self.refined()
+
+    def refined(self):
+        """Wait until the plots of the settings that were last drawn are final."""
+        expect(self.page.locator("#tab")).to_have_attribute("aria-busy", "false")
+        return self
 
     def run(self, label):
+        """Press a long calculation's button, and wait for its end. A quick one shows Cancel too briefly to look for."""
+        self.page.evaluate("""() => {
+            globalThis.started = false
+            Bokeh.documents[0].on_change((batch) => {
+                started ||= (batch.events ?? [batch]).some((event) => event.value === "Cancel")
+            })
+        }""")
         self.button(label).click()
-        self.button("Cancel").wait_for()
+        self.page.wait_for_function("started")
         self.button(label).wait_for()
 
     def download(self, button):
@@ -155,12 +182,23 @@ class Visitor:
         return self.data(layer)
 
     def point_at(self, chart, x, y=None):
-        """Where a point of a chart is on the screen; by default at half height."""
-        script = """([name, x, y]) => {
-            const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))
-            view.el.scrollIntoView({block: "nearest"})
-            const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame
-            const down = y === null ? frame.bbox.vcenter : frame.y_scale.compute(y)
-            return [box.left + frame.x_scale.compute(x), box.top + down]
+        """Where a point of a chart is on the screen; by default at half height.
+
+        It waits for the final data, and for the plot to hold still. After a change, call ``settles_on`` first.
+        """
+        script = """async ([name, x, y]) => {
+            let last, framesStill = 0
+            while (framesStill < 5) {
+                await new Promise(requestAnimationFrame)
+                const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))
+                if (!view?.has_finished()) continue
+                view.el.scrollIntoView({block: "nearest"})
+                const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame
+                const down = y === null ? frame.bbox.vcenter : frame.y_scale.compute(y)
+                const point = [box.left + frame.x_scale.compute(x), box.top + down]
+                framesStill = String(point) === last ? framesStill + 1 : 0
+                last = String(point)
+            }
+            return last.split(",").map(Number)
         }"""
-        return self.page.evaluate(script, [chart, x, y])
+        return self.refined().page.evaluate(script, [chart, x, y])

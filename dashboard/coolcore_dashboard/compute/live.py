@@ -57,6 +57,11 @@ class LiveLoop(Generic[T]):
         self._visit, self._prepare, self._draw, self._is_slow = visit, prepare, draw, is_slow
         self._dirty = self._busy = self._was_slow = False
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether a request has come since the latest solve began."""
+        return self._dirty
+
     def request(self, *_: object) -> None:
         self._dirty = True
         if not self._busy:

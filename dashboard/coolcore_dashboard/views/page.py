@@ -177,7 +177,9 @@ class Dashboard:
             if not self._readout and state.last_good:
                 extras["good"] = links.pack(links.to_query(state.last_good))
             self._header.link.query = links.to_query(state.inputs, state.pinned, **extras)
-        return outcome.readout is not None and not outcome.readout.complete
+        more = outcome.readout is not None and not outcome.readout.complete
+        self._header.link.busy = more or self._loop.is_outdated
+        return more
 
     def _show(self, solved: _Solved) -> None:
         readout, failed = solved.readout, isinstance(solved.content, InputError)

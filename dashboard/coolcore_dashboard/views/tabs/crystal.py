@@ -216,7 +216,10 @@ class CrystalTab(Tab):
         group = group if group in found.groups else "all"
         members = found.groups[group]
         count, table = tag("span", tally(found, members)), mode_table(setup, found, members, order)
-        band = plots.band_frame(cooling_band(setup), found, setup.mode.name, members)
+        # One frequency axis whichever mode is selected, or a click would move the other modes from under the pointer.
+        top_mhz = float(found.frequency_mhz.max()) * (1.4 if len(found.mode) > 1 else 2)
+        curve = cooling_band(setup, np.linspace(top_mhz / 300, top_mhz, 300))
+        band = plots.band_frame(curve, found, setup.mode.name, members)
         return _Content(found, group, count, table, drawing(setup, found), band, notice(lost + ".", "info"))
 
     def warnings(self, content: _Content) -> tuple[str, ...]:

@@ -60,10 +60,11 @@ class Download(Button):
 
 
 class CopyLink(Button):
-    """It also keeps the address bar equal to ``query``."""
+    """It also keeps the address bar equal to ``query``, and tells screen readers while the plots are ``busy``."""
 
     kind = param.String("link")
     query = param.String()
+    busy = param.Boolean(True, doc="Whether a finer drawing, or one of newer settings, is still to come.")
 
 
 class Upload(Button):

@@ -177,6 +177,7 @@ function link(model) {
     clearTimeout(timer)
     if (model.query) timer = setTimeout(() => history.replaceState(history.state, "", address()), 150)
   })
+  follow(model, ["busy"], () => { document.getElementById("tab").ariaBusy = model.busy })
   element.addEventListener("click", async () => {
     let copied = true
     try {
