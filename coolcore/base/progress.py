@@ -16,7 +16,11 @@ class Step:
     message: str = ""
     partial: Any = None
     """The result so far, of the type that the calculation returns, or None."""
+    remaining_s: float | None = None
+    """The estimated time to the end, in seconds, or None while there is no estimate. ``message`` gives it in words."""
 
+
+REPORT_INTERVAL_S = 0.2
 
 Progress = Callable[[Step], None]
 """Called often, on the caller's thread. It may raise ``Cancelled`` to stop the work."""
@@ -38,20 +42,20 @@ def duration_text(seconds: float) -> str:
     return f"{max(seconds, 1):.0f} s"
 
 
-_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+_listeners: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("listeners", default=())
 
 
 def checkpoint() -> None:
-    """Called between short pieces of work deep in a solver, so that a long solve can be stopped."""
-    if listener := _listener.get():
+    """Called between short pieces of work deep in a solver, so that a long solve reports and can be stopped."""
+    for listener in _listeners.get():
         listener()
 
 
 @contextlib.contextmanager
 def at_checkpoints(listener: Callable[[], None]) -> Iterator[None]:
-    """Call ``listener`` at every ``checkpoint`` on this thread. It may raise ``Cancelled``."""
-    token = _listener.set(listener)
+    """Add ``listener`` to those called at every ``checkpoint`` on this thread. It may raise ``Cancelled``."""
+    token = _listeners.set((listener, *_listeners.get()))
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listeners.reset(token)

@@ -7,13 +7,14 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from coolcore.base import time_limit
 from coolcore.base.progress import Progress, Step, at_checkpoints
 from coolcore.base.terminal import escaped
 
 if TYPE_CHECKING:
     from coolcore.base.results import Result
 
-_QUIET_SECONDS = 3
+_QUIET_SECONDS = 3.0
 
 
 def show(result: "Result", as_json: bool, **more: "Result") -> None:
@@ -26,13 +27,17 @@ def show(result: "Result", as_json: bool, **more: "Result") -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere, a line at the start and at each quarter."""
+    """A bar on a terminal. Elsewhere, a line at the start, at each quarter, and at doubling intervals."""
     if not sys.stderr.isatty():
         said: set[int] = set()
+        began, due = time_limit.now(), _QUIET_SECONDS
 
         def line(step: Step) -> None:
-            if (quarter := int(4 * step.fraction)) not in said:
+            nonlocal due
+            elapsed, quarter = time_limit.now() - began, int(4 * step.fraction)
+            if quarter not in said or elapsed > due:
                 said.add(quarter)
+                due = max(due, 2 * elapsed)
                 print(f"{step.fraction:4.0%} {escaped(step.message)}", file=sys.stderr, flush=True)
 
         yield line
@@ -41,7 +46,9 @@ def progress_bar() -> Iterator[Progress]:
     import rich.markup
     import rich.progress
 
-    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+    # The step's message holds the estimate, so rich's own is left out.
+    columns = *rich.progress.Progress.get_default_columns()[:3], rich.progress.TimeElapsedColumn()
+    with rich.progress.Progress(*columns, console=rich.console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda step: bar.update(
             task, completed=step.fraction, description=rich.markup.escape(escaped(step.message))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.errors import InputError, checked_count, checked_number, quoted, suggest
-from coolcore.base.progress import Progress, Step, silent
+from coolcore.base.progress import checkpoint
 from coolcore.base.seeds import MAX_SEED
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, as_subtask
 from coolcore.cooling.crystal.modes import effective_eta
 from coolcore.cooling.crystal.multimode import Multimode, multimode
 from coolcore.cooling.ion.fluorescence import photons_per_s
@@ -82,12 +82,12 @@ class Conditions:
         )
 
 
-def rate_table(setup: Setup, low: float, high: float, to_zero: bool, progress: Progress = silent) -> RateTable:
+def rate_table(setup: Setup, low: float, high: float, to_zero: bool) -> RateTable:
     """W(n) from ``low`` to ``high`` or, with ``to_zero``, its first zero. It can be cancelled between segments."""
     segments = Segments(setup)
     first = last = segments.index(low)
     for last in range(first, segments.index(high) + 1):
-        progress(Step(0.0))
+        checkpoint()
         if segments.table(last, last).first_zero() is not None and to_zero:
             break
     return segments.table(first, last)
@@ -97,7 +97,6 @@ class Headline:
     """One setup's figures, each worked out when it is asked for.
 
     ``modes`` are those among which the slowest is looked for; by default, all that a beam couples to.
-    ``progress`` serves only to cancel.
     """
 
     def __init__(
@@ -108,10 +107,9 @@ class Headline:
         modes: tuple[str, ...] = (),
         threads: int | None = None,
         max_minutes: float = DEFAULT_MAX_MINUTES,
-        progress: Progress = silent,
     ) -> None:
         self._setup, self._conditions, self._modes = setup, conditions, modes
-        self._threads, self._max_minutes, self._progress = threads, max_minutes, progress
+        self._threads, self._max_minutes = threads, max_minutes
         self._motion = selected_mode(setup)
         self._lamb_dicke = lamb_dicke(setup, self._motion)
         self._thermal: Multimode | None = None
@@ -167,7 +165,7 @@ class Headline:
         n0, target = self._conditions.n0, self._conditions.target
         if not self._recool_time_ms():  # which says why, if the mode is not recooled even without heating
             return 0.0
-        table = rate_table(self._setup, target, n0, False, self._progress)
+        table = rate_table(self._setup, target, n0, False)
         time = time_down_to(flow_on(table, n0, self._lamb_dicke.heating_per_ms[0]), n0, target)
         if time is None:
             raise InputError(f"Heating keeps the mode above the target of n = {target:g}.")
@@ -178,7 +176,7 @@ class Headline:
 
     def _capture_range(self) -> float:
         limit = Segments(self._setup).search_limit
-        zero = rate_table(self._setup, 0.0, limit, True, self._progress).first_zero()
+        zero = rate_table(self._setup, 0.0, limit, True).first_zero()
         if zero is None or zero > limit:
             raise InputError(f"The capture range is beyond n = {limit:.3g}, where the search for it ends.")
         return zero
@@ -188,7 +186,7 @@ class Headline:
         if n0 <= target:
             return 0.0
         check_reach(Segments(self._setup), "n0", n0)
-        table = rate_table(self._setup, target, n0, False, self._progress)
+        table = rate_table(self._setup, target, n0, False)
         time = time_down_to(flow_on(table, n0), n0, target)
         if time is None:
             self._require_cooling()
@@ -197,14 +195,14 @@ class Headline:
 
     def _sample(self) -> Multimode:
         if self._thermal is None:
-            self._thermal = multimode(
-                self._setup,
-                self._conditions.temperature_mk,
-                seed=self._conditions.seed,
-                threads=self._threads,
-                max_minutes=self._max_minutes,
-                progress=self._progress,
-            )
+            with as_subtask():
+                self._thermal = multimode(
+                    self._setup,
+                    self._conditions.temperature_mk,
+                    seed=self._conditions.seed,
+                    threads=self._threads,
+                    max_minutes=self._max_minutes,
+                )
         return self._thermal
 
     def _selected(self, thermal: Multimode) -> int:

@@ -54,7 +54,7 @@ def test_jobs_queue_and_a_closed_tab_stops_its_own():
     jobs, others = JobQueue(), workers()
     first, second = FakeVisit(jobs, ENDLESS), FakeVisit(jobs, QUICK)
     assert second.heard.get()[1].message == "Waiting for 1 other calculation"
-    first.until(lambda kind, step: step.message == "Sampling")
+    first.until(lambda kind, step: step.message.startswith("Sampling"))
     (busy,) = workers() - others
     first.closed = True
     kind, result = second.outcome()

@@ -53,7 +53,7 @@ def test_an_ion_too_large_for_the_quantum_model_says_so_first():
     steps = []
     with pytest.raises(InputError, match=r"needs more than [\d.,]+ GB .* internal unknowns"):
         coolcore.quantum(load_setup("ba137-doppler"), 10, max_memory_gb=8, progress=steps.append)
-    assert steps == []
+    assert all(step.message == "Preparing" for step in steps)  # no forecast, and no run
 
 
 def test_free_motion_under_a_beat_follows_the_averaged_cooling():

@@ -9,7 +9,6 @@ from scipy.interpolate import CubicSpline
 
 import coolcore
 from coolcore import InputError, load_setup, with_values
-from coolcore.base.progress import silent
 from coolcore.lab.tuning.curves import Speed
 from coolcore.lab.tuning.schedule import schedule
 from coolcore.lab.tuning.stages import Setting, Stage, divide
@@ -89,7 +88,7 @@ def test_the_division_into_stages_is_the_best_of_all():
         for low in (0, 3)
         for a, b in itertools.combinations(range(1, 7), 2)
     )
-    stages = divide(Stage(1, 100, 0.5, silent), settings, 3, 7)
+    stages = divide(Stage(1, 100, 0.5), settings, 3, 7)
     assert [stage.max_steady_n for _, stage in stages] == [None, None, 0.5]
     total = sum(settings[index].speed.times_ms(np.array([stage.low, stage.high]))[0] for index, stage in stages)
     assert total == pytest.approx(best)

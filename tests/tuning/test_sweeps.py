@@ -133,7 +133,7 @@ def test_a_cluster_equals_threads_and_outlives_a_worker(ba, tmp_path):
         victim, killed_at = psutil.Process(next(iter(cluster.workers.values())).pid), []
 
         def kill_one(step):
-            if not killed_at and 0 < step.fraction < 1:
+            if not killed_at and step.partial is not None and 0 < step.partial["done"].mean() < 1:
                 victim.kill()
                 killed_at.append(step.fraction)
 

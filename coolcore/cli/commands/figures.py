@@ -15,5 +15,5 @@ def figures(
     from coolcore.plots.paper import write_figures
 
     with progress_bar() as progress:
-        written = write_figures(folder, options.numbers("--only", only), progress)
+        written = write_figures(folder, options.numbers("--only", only), progress=progress)
     print("\n".join(map(str, written)))

@@ -11,7 +11,7 @@ from coolcore.base.parallel import ordered_map, thread_count
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.base.seeds import MAX_SEED, random_stream
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, time_limited
 from coolcore.cooling.crystal.modes import degeneracy_warnings
 from coolcore.cooling.crystal.multimode import (
     Draw,
@@ -83,6 +83,7 @@ def _sample(sampler: Sampler, draw: Draw, seed: int, step: int, index: int) -> t
     return n, sampler.rates(n, rng)
 
 
+@time_limited
 def cool_crystal(
     setup: Setup,
     temperature_mk: float = 0.5,
@@ -121,7 +122,7 @@ def cool_crystal(
         drawn = []
         for pair in ordered_map(sample, range(samples), threads):
             drawn.append(pair)
-            progress(Step(step / (step + 12), f"t = {times[-1]:.3g} ms"))
+            progress(Step((step + len(drawn) / samples) / expected_steps, f"t = {times[-1]:.3g} ms"))
         return ratio_estimate(*np.swapaxes(drawn, 0, 1))
 
     def report() -> CrystalCooling:
@@ -138,11 +139,15 @@ def cool_crystal(
 
     heating, cooled = lamb_dicke_rates.heating_per_ms, lamb_dicke_rates.rate_per_ms > 0
     unfelt = _UNFELT / np.maximum(index_per_root_n(rest, motion) ** 2, 1e-100)
+    steady_n, expected_steps = heating / np.where(cooled, lamb_dicke_rates.rate_per_ms, 1.0), float(_USUAL_STEPS)
     rate, trend, sampled_at = rates_at(n, 0).rate, np.zeros(len(n)), 0.0
     dt = 0.05 / max(np.abs(rate).max(), 0.05)
     for step in range(1, _MOST_STEPS + 1):
         speed = (np.abs(heating - rate * n) / (n + unfelt)).max()
         dt = min(1.25 * dt, _CHANGE / max(speed, 1e-300), end - times[-1])
+        # For the bar: the steps that bring every ln n to its steady state, or those that reach the end.
+        to_settle = np.abs(np.log((n + unfelt) / (steady_n + unfelt)))[cooled].max(initial=0.0) / _CHANGE + 5
+        expected_steps = step + 1 + min(max(to_settle, 21 - step), (end - times[-1]) / dt)
         middle = _advance(n, rate + trend * (times[-1] + dt / 4 - sampled_at), heating, dt / 2)
         estimate = rates_at(middle, step)
         trend = (estimate.rate - rate) / (times[-1] + dt / 2 - sampled_at)
@@ -153,7 +158,7 @@ def cool_crystal(
         variances.append(variances[-1] * np.exp(np.minimum(-2 * rate * dt, 50.0)) + spread**2)
         times.append(times[-1] + dt)
         history.append(n)
-        progress(Step(step / (step + 12), f"t = {times[-1]:.3g} ms", report()))
+        progress(Step((step + 1) / expected_steps, f"t = {times[-1]:.3g} ms", report()))
         if (runaway := first.active & (n > np.minimum(30 * (history[0] + 100 * unfelt), MAX_N))).any():
             warnings.append(f"The calculation stops at {times[-1]:.3g} ms, as {motion.describe(runaway)} ran away.")
             break

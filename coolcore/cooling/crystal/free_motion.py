@@ -10,7 +10,7 @@ from coolcore.base.errors import InputError, checked_count, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.base.seeds import MAX_SEED, random_stream
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, time_limited
 from coolcore.cooling.crystal.multimode import checked_occupancies
 from coolcore.cooling.crystal.sampling import in_thermal_motion
 from coolcore.cooling.ion.micromotion import modulated
@@ -141,6 +141,7 @@ def _breakdown(orbit: Orbit, state: Floats, n: Floats) -> str:
     return "" if n.max() < 100 * MAX_N and np.isfinite(state).all() else "The motion runs away"
 
 
+@time_limited
 def free_motion(
     setup: Setup,
     n0: ArrayLike = 100.0,

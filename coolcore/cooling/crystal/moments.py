@@ -10,7 +10,7 @@ from coolcore.base.errors import InputError, checked_count, checked_number
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
 from coolcore.base.seeds import random_stream
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, time_limited
 from coolcore.cooling.crystal.multimode import Effort, Estimate, checked_occupancies, sample_rates
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.model.motion import Motion, all_modes
@@ -54,6 +54,7 @@ def _checked_table(motion: Motion, table: ArrayLike) -> Floats:
     return rows
 
 
+@time_limited
 def moment_rates(
     setup: Setup,
     distribution: ArrayLike | Callable[[np.random.Generator], ArrayLike],

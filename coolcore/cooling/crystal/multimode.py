@@ -14,7 +14,7 @@ from coolcore.base.parallel import ordered_map, thread_count
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.base.seeds import MAX_SEED, random_stream
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, check_forecast, time_limited
 from coolcore.cooling.crystal.modes import degeneracy_warnings
 from coolcore.cooling.crystal.sampling import Sampler
 from coolcore.cooling.ion.rest import at_rest
@@ -112,16 +112,16 @@ def sample_rates(
         n = draw(rng)
         return n, sampler.rates(n, rng)
 
-    drawn, done = [], 0.0
+    drawn, needed = [], expected
     with contextlib.closing(ordered_map(sample, range(most), effort.threads)) as samples:
         for count, pair in enumerate(samples, start=1):
             drawn.append(pair)
             # Looking at fixed counts only keeps the result the same on any number of threads.
             if count % (_ROUND * (1 + count // 1024)) and count < most:
-                effort.progress(Step(max(done, min(count / expected, 0.05)), "Sampling"))
+                effort.progress(Step(count / max(needed, count + _ROUND / 2), "Sampling"))
                 continue
             n, rates = np.swapaxes(drawn, 0, 1)
-            estimate = ratio_estimate(weigh(n), rates)
+            estimate = replace(ratio_estimate(weigh(n), rates), warnings=tuple(warnings))
             # A rate that is near zero cannot be known to a share of itself.
             scale = np.maximum(
                 np.abs(estimate.rate),
@@ -130,11 +130,9 @@ def sample_rates(
             excess = float((estimate.error / scale).max()) / effort.relative_error
             if excess <= 1 and count >= 2 * _ROUND:
                 break
-            done = max(done, count / max(min(count * excess**2, most), 2 * _ROUND))
-            left = sampler.seconds(count * (1 / done - 1)) / thread_count(effort.threads)
-            if left > 60 * effort.max_minutes:
-                announce(left, effort.max_minutes, effort.progress)
-            effort.progress(Step(done, "Sampling", report(estimate)))
+            needed = min(max(count * excess**2, count + _ROUND), most)
+            check_forecast(sampler.seconds(needed - count) / thread_count(effort.threads), effort.max_minutes)
+            effort.progress(Step(count / needed, "Sampling", report(estimate)))
         else:
             warnings.append(
                 f"After {most} samples some errors are still above the {effort.relative_error:.2g} asked for."
@@ -168,6 +166,7 @@ def checked_state(state: str, choices: tuple[str, ...] = get_args(MotionalState)
         raise InputError(f"There is no state {quoted(state)} here. {suggest(str(state), choices)}")
 
 
+@time_limited
 def multimode(
     setup: Setup,
     temperature_mk: float | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.errors import InputError
+from coolcore.base.progress import checkpoint
 from coolcore.cooling.ion.in_motion import in_motion
 from coolcore.cooling.ion.micromotion import modulation_index
 from coolcore.cooling.ion.response import equation_of
@@ -107,6 +108,7 @@ class Sampler:
             speeds = np.vstack([speeds, np.full(LANES, 1j * self._motion.rf)])
         step = min(timing.step, self._stable_step(np.abs(alpha).max(axis=1) ** 2, self._engine.fastest))
         for _ in range(4):
+            checkpoint()
             power, excited = self._engine.run(eta, omega, speeds, replace(timing, step=step))
             if (np.abs(excited) < 1.001).all():
                 rates = np.zeros(alpha.shape)

@@ -7,7 +7,7 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.parallel import thread_count
 from coolcore.base.progress import Progress, Step, part_of, silent
 from coolcore.base.results import Result, result
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, time_limited
 from coolcore.cooling.crystal.multimode import MotionalState, Multimode, checked_state, multimode, thermal_occupancies
 from coolcore.cooling.crystal.sampling import Sampler
 from coolcore.cooling.ion.rest import at_rest
@@ -30,6 +30,7 @@ class RatesAgainstTemperature(Result):
     state: str
 
 
+@time_limited
 def rates_against_temperature(
     setup: Setup,
     temperatures_mk: ArrayLike | None = None,

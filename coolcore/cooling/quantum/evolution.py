@@ -10,7 +10,7 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, time_limited
 from coolcore.cooling.crystal.multimode import checked_state
 from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.quantum.problem import QuantumProblem, Run, RunOutput
@@ -96,6 +96,7 @@ def _optional(values: Floats) -> tuple[float | None, ...]:
     return tuple(None if math.isnan(value) else value for value in values.tolist())
 
 
+@time_limited
 def quantum(
     setup: Setup,
     n0: float = 100.0,

@@ -1,7 +1,6 @@
 """A setup as a quantum problem: its ladder, its cost, and the checks on both of its cut-offs."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +9,10 @@ import numpy as np
 import psutil
 from scipy import special
 
+from coolcore.base import time_limit
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
-from coolcore.base.progress import Progress, Step
-from coolcore.base.time_limit import announce
+from coolcore.base.progress import REPORT_INTERVAL_S, Progress, Step
 from coolcore.cooling.ion.in_motion import in_motion
 from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
@@ -109,8 +108,10 @@ class QuantumProblem:
         else:
             self._limit = 1e9 * checked_number("max_memory_gb", max_memory_gb)
         self._advice, self._max_minutes, self._progress = advice, checked_number("max_minutes", max_minutes), progress
-        self._began = self._reported = time.monotonic()
-        self._step, self._expected = Step(0.0), 1.0
+        self._message, self._run_began, self._reported = "Preparing", time_limit.now(), time_limit.now()
+        # Forecasts in seconds: of all the runs, of those that are done, and of the one under way.
+        self._planned_s, self._done_s, self._run_s = 1.0, 0.0, 0.0
+        self._spent_s = 0.0
         if self.rest.probes:
             self.check_memory(self.ladder_for(np.array([n]), np.zeros(1)), "more than")
             doppler_coupled = in_motion(
@@ -163,25 +164,22 @@ class QuantumProblem:
         """Refuse these runs if they are too large or too long, or else say how long they should take."""
         for ladder in ladders:
             self.check_memory(ladder)
-        self._expected = sum(self._cost(replace(a, margin=a.margin + more))[1] for a in ladders for more in (0, 1))
-        announce(self._expected, self._max_minutes, self._progress)
-        self._began = time.monotonic()
+        self._planned_s = sum(self._cost(replace(a, margin=a.margin + more))[1] for a in ladders for more in (0, 1))
+        time_limit.announce(self._planned_s, self._max_minutes, self._progress)
 
     def publish(self, partial: Any) -> None:
-        self._step = replace(self._step, partial=partial)
-        self.tick(now=True)
+        """A run's share is judged by its time so far, at the pace of the earlier runs. It nears 1 as a run overruns."""
+        self._reported = time_limit.now()
+        pace = (self._spent_s + 1e-3) / (self._done_s + 1e-3)
+        elapsed = (self._reported - self._run_began) / pace
+        within = self._run_s * elapsed / (elapsed**3 + self._run_s**3 + 1e-300) ** (1 / 3)
+        # The checks may call for more runs than were planned.
+        total = max(self._planned_s, 1.2 * (self._done_s + self._run_s))
+        self._progress(Step((self._done_s + within) / total, self._message, partial))
 
-    def tick(self, *, now: bool = False) -> None:
-        if (clock := time.monotonic()) - self._reported < 0.1 and not now:
-            return
-        self._reported, spent = clock, clock - self._began
-        if spent > 60 * self._max_minutes:
-            raise InputError(
-                f"This has passed the limit of {self._max_minutes:g} minutes. {self._advice}, or raise max_minutes."
-            )
-        # The checks may call for more runs than were expected, so the share only closes in on one.
-        self._progress(replace(self._step, fraction=1 - math.exp(-2 * spent / self._expected)))
-        self._step = replace(self._step, partial=None)
+    def tick(self) -> None:
+        if time_limit.now() - self._reported >= REPORT_INTERVAL_S:
+            self.publish(None)
 
     def _lengthened(self, run: Run) -> Ladder | None:
         """A longer ladder, if the state came near either end of this one."""
@@ -199,10 +197,14 @@ class QuantumProblem:
         """Do ``work`` on longer ladders until their ends stay empty, and on wider bands until two agree."""
         earlier = None
         while True:
-            self._step = Step(0.0, f"{ladder.size} Fock states, band {ladder.band}")
+            self._message = f"{ladder.size} Fock states, band {ladder.band}"
+            self._run_began, self._run_s = time_limit.now(), self._cost(ladder)[1]
+            self.publish(None)
             run = Run(self.system, ladder, self._poles(ladder), self.tick)
             answer, longer = work(run), self._lengthened(run)
             del run  # its factorisation must go before the next is made
+            self._spent_s += time_limit.now() - self._run_began
+            self._done_s, self._run_s = self._done_s + self._run_s, 0.0
             if longer:
                 self.check_memory(replace(longer, margin=max(longer.margin - 1, _FIRST_MARGIN)))
                 ladder = longer

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.progress import Progress, silent
 from coolcore.base.results import Result, result
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, time_limited
 from coolcore.cooling.crystal.modes import effective_eta
 from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.quantum.problem import QuantumProblem, Run, RunOutput
@@ -68,6 +68,7 @@ def _slope_at(n: float, start: float, time_ms: float, scale: float, run: Run) ->
     return RunOutput(np.array([slope]), np.array([max(abs(slope), scale)]), slope)
 
 
+@time_limited
 def quantum_rate(
     setup: Setup,
     n: ArrayLike,

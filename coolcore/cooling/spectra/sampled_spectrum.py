@@ -10,7 +10,7 @@ from coolcore.base.arrays import Floats
 from coolcore.base.parallel import ordered_map, thread_count
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.seeds import random_stream
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, time_limited
 from coolcore.cooling.crystal.multimode import Effort, thermal_occupancies
 from coolcore.cooling.crystal.sampling import Sampler
 from coolcore.cooling.ion.rest import at_rest
@@ -23,6 +23,7 @@ from coolcore.solvers.imex import LANES
 _LEAST_GROUPS = 4
 
 
+@time_limited
 def sampled_spectrum(
     setup: Setup,
     detunings_mhz: ArrayLike | None = None,

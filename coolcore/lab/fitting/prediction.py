@@ -8,6 +8,7 @@ from coolcore.base.errors import checked_count, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
 from coolcore.base.seeds import MAX_SEED
+from coolcore.base.time_limit import timed
 from coolcore.cooling.single_mode.evolution import MIN_TARGET, recool_times_on
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.cooling.single_mode.rate import cooling_rate
@@ -53,6 +54,7 @@ def _figures(setup: Setup, n: Floats, n0: float, target: float) -> Floats:
     return np.concatenate([np.interp(n, table.n, table.rate_per_ms), times, [capture]])
 
 
+@timed
 def predict(
     fit: Fit, n0: float = 100.0, *, target: float = 1.0, seed: int = 0, progress: Progress = silent
 ) -> Prediction:

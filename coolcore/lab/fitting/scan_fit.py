@@ -10,6 +10,7 @@ from coolcore.base.arrays import Flags, Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.results import Result, result
+from coolcore.base.time_limit import timed
 from coolcore.cooling.ion.thermal_modes import MAX_TEMPERATURE_MK
 from coolcore.lab.fitting.micromotion import direction_warnings, modulation_indices
 from coolcore.lab.fitting.noise import Noise
@@ -167,6 +168,7 @@ def _without_zeros(scan: Scan, measured: Flags) -> Scan:
     return replace(scan, **columns, warnings=(*scan.warnings, warning))
 
 
+@timed
 def fit(
     setup: Setup,
     scan: Scan,

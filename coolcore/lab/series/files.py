@@ -7,6 +7,7 @@ from typing import Any
 
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, silent
+from coolcore.base.time_limit import timed
 from coolcore.lab.scans import read_scan
 from coolcore.lab.series.folder import Folder, shown_name, without_companions
 from coolcore.lab.series.refitting import FitChoices, refit
@@ -42,6 +43,7 @@ def _listed(sources: Iterable[FilePath]) -> list[tuple[float, str, Path]]:
     return sorted(found.values())
 
 
+@timed
 def fit_scans(
     setup: Setup,
     files: FilePath | Iterable[FilePath],

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from coolcore.base.arrays import MAX_POINTS, Floats, checked_list
 from coolcore.base.errors import InputError
-from coolcore.base.progress import Progress, silent
 from coolcore.lab.headline import Conditions, Headline, checked_figures
 from coolcore.lab.tuning.space import check_paths
 from coolcore.model.motion import selected_mode
@@ -36,11 +35,11 @@ class Question:
     figures: tuple[str, ...]
     conditions: Conditions
 
-    def answer(self, values: Mapping[str, float], max_minutes: float, progress: Progress = silent) -> Answer:
+    def answer(self, values: Mapping[str, float], max_minutes: float) -> Answer:
         """Every point takes the same seed, so that a map is smoother than its errors and agrees with ``multimode``."""
         try:
             setup = with_tuned(self.setup, values)
-            headline = Headline(setup, self.conditions, threads=1, max_minutes=max_minutes, progress=progress)
+            headline = Headline(setup, self.conditions, threads=1, max_minutes=max_minutes)
         except InputError as error:
             return Answer((math.nan,) * len(self.figures), str(error))
         found, reasons = [], []

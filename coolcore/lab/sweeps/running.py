@@ -3,8 +3,8 @@
 import contextlib
 import itertools
 import logging
+import math
 import os
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
@@ -13,10 +13,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from coolcore.base.errors import InputError, checked_number
+from coolcore.base import time_limit
+from coolcore.base.errors import InputError
 from coolcore.base.parallel import thread_count
-from coolcore.base.progress import Progress, Step, duration_text, silent
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce
+from coolcore.base.progress import REPORT_INTERVAL_S, Progress, Step, duration_text, silent
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, timed
 from coolcore.cooling.crystal.multimode import thermal_occupancies
 from coolcore.cooling.crystal.sampling import Sampler
 from coolcore.cooling.ion.rest import at_rest
@@ -25,7 +26,6 @@ from coolcore.lab.sweeps.dataset import to_dataset
 from coolcore.lab.sweeps.grid import Answer, Answers, Grid
 from coolcore.lab.sweeps.store import Store, checked_path
 from coolcore.lab.sweeps.workers import Workers, on_cluster, on_threads
-from coolcore.lab.tuning.watch import INTERVAL_S, unheard, watched
 from coolcore.model.motion import all_modes
 from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
@@ -55,7 +55,7 @@ def _point_seconds(grid: Grid) -> float:
 class _Run:
     def __init__(self, answers: Answers, workers: Workers, max_minutes: float, progress: Progress) -> None:
         self._answers, self._workers, self._max_minutes, self._progress = answers, workers, max_minutes, progress
-        self._started, self._count = time.monotonic(), workers.count()
+        self._started, self._count = time_limit.now(), workers.count()
         self._points = [point for point in answers.grid.coarse_to_fine() if not answers.done[point]]
         self._seconds = _point_seconds(answers.grid)
         self._has_told = False
@@ -65,17 +65,14 @@ class _Run:
     def _report(self) -> None:
         done, size = int(self._answers.done.sum()), self._answers.grid.size
         self._count = self._workers.count()
-        left, finished = size - done, len(self._points) - (size - done)
-        pace = (time.monotonic() - self._started) / finished if finished > 20 else self._seconds / max(self._count, 1)
-        message = f"{done} of {size} points, about {duration_text(left * pace)} to go"
-        message = message if self._count else "Waiting for a worker to join the cluster"
-        self._progress(Step(done / size, message, to_dataset(self._answers)))
+        message = f"{done} of {size} points" if self._count else "Waiting for a worker to join the cluster"
+        self._progress(Step(1 - (size - done) / len(self._points), message, to_dataset(self._answers)))
         # A cluster that grows on demand starts with no workers, so this is no error yet.
         if not (self._count or self._has_told):
             limit = duration_text(60 * self._max_minutes)
             log.warning("The Dask scheduler has no workers. The sweep waits for one, up to its limit of %s.", limit)
         self._has_told = not self._count
-        if time.monotonic() - self._started >= 60 * self._max_minutes:
+        if time_limit.now() - self._started >= 60 * self._max_minutes:
             fix = (
                 "Raise max_minutes" if self._count else "The Dask scheduler has no workers. Start one with dask worker"
             )
@@ -96,14 +93,14 @@ class _Run:
             for point, answer in zip(self._running.pop(future), self._workers.collect(future), strict=True):
                 keep(point, answer)
 
-        queue, due = iter(self._points), 0.0
+        queue, due = iter(self._points), -math.inf
         try:
             while not self._answers.done.all():
-                if time.monotonic() > due:
+                if time_limit.now() > due:
                     self._report()
-                    due = time.monotonic() + INTERVAL_S
+                    due = time_limit.now() + REPORT_INTERVAL_S
                 self._hand_out(queue)
-                for future in wait(self._running, INTERVAL_S / 2, FIRST_COMPLETED).done:
+                for future in wait(self._running, REPORT_INTERVAL_S / 2, FIRST_COMPLETED).done:
                     take(future)
         finally:
             for future in list(self._running):
@@ -111,6 +108,7 @@ class _Run:
                     take(future)
 
 
+@timed
 def sweep(
     setup: Setup,
     vary: Mapping[str, ArrayLike],
@@ -136,21 +134,17 @@ def sweep(
     """
     grid = Grid.checked(setup, vary, figures, Conditions.checked(n0, target, temperature_mk, seed))
     file, threads = None if path is None else checked_path(path), thread_count(threads)
-    checked_number("max_minutes", max_minutes)
 
-    def work(report: Progress) -> xr.Dataset:
-        store = file and Store(file, grid)
-        answers = store.answers if store else Answers(grid)
-        with contextlib.ExitStack() as stack:
-            local = scheduler is None or answers.done.all()
-            workers = stack.enter_context(
-                on_threads(grid.question, threads, unheard(report)) if local else on_cluster(grid.question, scheduler)
-            )
-            run = _Run(answers, workers, max_minutes, report)
-            if store:
-                store.open()
-                stack.callback(store.close)
-            run.finish(store.add if store else answers.add)
-        return to_dataset(answers)
-
-    return watched(work, progress)
+    store = file and Store(file, grid)
+    answers = store.answers if store else Answers(grid)
+    with contextlib.ExitStack() as stack:
+        local = scheduler is None or answers.done.all()
+        pool = on_threads(grid.question, threads) if local else on_cluster(grid.question, scheduler)
+        run = _Run(answers, stack.enter_context(pool), max_minutes, progress)
+        if store:
+            store.open()
+            stack.callback(store.close)
+        run.finish(store.add if store else answers.add)
+    dataset = to_dataset(answers)
+    progress(Step(1.0, "Done", dataset))
+    return dataset

@@ -1,15 +1,15 @@
 """Where the points are computed: on this machine's threads, or on a Dask cluster."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
 import coolcore
 from coolcore.base.errors import InputError, quoted
-from coolcore.base.parallel import thread_count
-from coolcore.base.progress import Progress
+from coolcore.base.parallel import thread_count, thread_pool
 from coolcore.lab.sweeps.grid import Answer, Question
 
 Points = list[dict[str, float]]
@@ -29,17 +29,14 @@ class Workers:
 
 
 @contextlib.contextmanager
-def on_threads(question: Question, threads: int | None, progress: Progress) -> Iterator[Workers]:
+def on_threads(question: Question, threads: int | None) -> Iterator[Workers]:
     count = thread_count(threads)
-    pool = ThreadPoolExecutor(count)
 
     def answers(points: Points, max_minutes: float) -> list[Answer]:
-        return [question.answer(values, max_minutes, progress) for values in points]
+        return [question.answer(values, max_minutes) for values in points]
 
-    try:
-        yield Workers(lambda points, minutes: pool.submit(answers, points, minutes), lambda: count)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with thread_pool(count) as submit:
+        yield Workers(functools.partial(submit, answers), lambda: count)
 
 
 def _remote_answers(version: str, question: Question, points: Points, max_minutes: float) -> list[Answer]:

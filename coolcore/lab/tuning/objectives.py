@@ -8,7 +8,6 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted, suggest
-from coolcore.base.progress import Progress, Step
 from coolcore.base.seeds import random_stream
 from coolcore.cooling.crystal.multimode import ratio_estimate, thermal_occupancies
 from coolcore.cooling.crystal.sampling import Sampler
@@ -80,7 +79,6 @@ class Goal:
     modes: tuple[str, ...]
     max_steady_n: float | None
     min_capture_range: float | None
-    progress: Progress
 
     def rough(self, setup: Setup) -> Score:
         return self._score(setup, exact=False)
@@ -90,7 +88,7 @@ class Goal:
 
     def _table(self, setup: Setup, low: float, high: float, to_zero: bool, exact: bool) -> RateTable:
         if exact:
-            return rate_table(setup, low, high, to_zero, self.progress)
+            return rate_table(setup, low, high, to_zero)
         return rough_table(setup, low, high, to_zero)
 
     def _score(self, setup: Setup, exact: bool) -> Score:
@@ -155,7 +153,6 @@ class Goal:
         draws = -means * np.log1p(-latin_hypercube(random_stream(seed, 1), _DRAWS, len(means)))
         rates = []
         for index, n in enumerate(draws):
-            self.progress(Step(0.0))
             rates.append(sampler.rates(n, random_stream(seed, 2, index)))
         return ratio_estimate(draws, np.array(rates)).rate[np.isin(all_modes(setup).names, self.modes)]
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, quoted, suggest
-from coolcore.base.progress import Progress, Step, silent
+from coolcore.base.progress import Progress, Step, at_checkpoints, silent
 from coolcore.base.results import Result, result
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, timed
 from coolcore.cooling.single_mode.evolution import check_reach
 from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import Conditions
@@ -16,7 +16,6 @@ from coolcore.lab.tuning.objectives import OBJECTIVES, Goal, checked_limit, chec
 from coolcore.lab.tuning.reporter import Figures, Reporter
 from coolcore.lab.tuning.search import Search
 from coolcore.lab.tuning.space import Bounds, Space, default_bounds
-from coolcore.lab.tuning.watch import unheard, watched
 from coolcore.setups.schema import Setup
 
 __all__ = ["OBJECTIVES", "Optimum", "default_bounds", "optimize"]
@@ -46,9 +45,8 @@ class Optimum(Result):
     None where cooling is lost."""
 
 
-def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, progress: Progress) -> Optimum:
-    search = Search(space, goal.conditions.seed, threads, max_minutes, progress)
-    reporter = Reporter(goal, threads, max_minutes)
+def _run(search: Search, goal: Goal, reporter: Reporter) -> Optimum:
+    space = search.space
     search.plan(goal.rough, 1, goal.sampling_seconds(space.base))
     before = reporter.figures(space.base, reporter.headline(space.base))
 
@@ -89,7 +87,7 @@ def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, prog
             f"Nothing was found within the bounds that {goal.describe()}. "
             f"The nearest miss, at {space.describe(best.point)}, {miss} Widen the bounds, or ask for less."
         )
-    progress(Step(0.98, "Trying drifts", report(best.point, figures, {})))
+    search.message, search.partial = "Trying drifts", report(best.point, figures, {})
     drift = {path: reporter.drift(setup, value, path, high - low) for path, (low, high) in space.bounds.items()}
     warnings = reporter.warnings(setup, headline) + space.bound_warnings(best.point) + search.warnings
     if fragile := [path for path, moved in drift.items() if moved["objective_value"] is None]:
@@ -97,6 +95,7 @@ def _run(space: Space, goal: Goal, threads: int | None, max_minutes: float, prog
     return report(best.point, figures, drift, warnings)
 
 
+@timed
 def optimize(
     setup: Setup,
     vary: Bounds | None = None,
@@ -136,9 +135,12 @@ def optimize(
     floor = checked_limit("max_steady_n", max_steady_n)
     capture = checked_limit("min_capture_range", min_capture_range, segments.search_limit)
 
-    def work(report: Progress) -> Optimum:
-        goal = Goal(objective, conditions, chosen, floor, capture, unheard(report))
-        best = _run(space, goal, threads, max_minutes, report)
-        return replace(best, warnings=(*left_out, *best.warnings))
-
-    return watched(work, progress)
+    goal, search = (
+        Goal(objective, conditions, chosen, floor, capture),
+        Search(space, seed, threads, max_minutes, progress),
+    )
+    with at_checkpoints(search.report):
+        best = _run(search, goal, Reporter(goal, threads, max_minutes))
+    best = replace(best, warnings=(*left_out, *best.warnings))
+    progress(Step(1.0, "Done", best))
+    return best

@@ -31,9 +31,7 @@ class Reporter:
 
     def headline(self, setup: Setup) -> Headline:
         goal, threads, minutes = self._goal, self._threads, self._max_minutes
-        return Headline(
-            setup, goal.conditions, modes=goal.modes, threads=threads, max_minutes=minutes, progress=goal.progress
-        )
+        return Headline(setup, goal.conditions, modes=goal.modes, threads=threads, max_minutes=minutes)
 
     def objective_value(self, setup: Setup, headline: Headline) -> float | None:
         value = headline.get(self._figure)

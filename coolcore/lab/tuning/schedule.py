@@ -7,10 +7,10 @@ import numpy as np
 import coolcore
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_count
-from coolcore.base.progress import Progress, silent
+from coolcore.base.progress import Progress, Step, at_checkpoints, silent
 from coolcore.base.results import Result, result
 from coolcore.base.tables import csv_text
-from coolcore.base.time_limit import DEFAULT_MAX_MINUTES
+from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, timed
 from coolcore.cooling.ion.rest import PER_MS, at_rest
 from coolcore.cooling.single_mode.evolution import check_reach, flow_from, time_down_to
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
@@ -23,7 +23,6 @@ from coolcore.lab.tuning.objectives import checked_limit
 from coolcore.lab.tuning.search import Search, best_of
 from coolcore.lab.tuning.space import Bounds, Space
 from coolcore.lab.tuning.stages import Setting, Stage, divide
-from coolcore.lab.tuning.watch import unheard, watched
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 from coolcore.solvers.flow import Flow
@@ -207,6 +206,7 @@ def _report(space: Space, plan: Plan, fixed: Trial, whole: Stage, warnings: list
     )
 
 
+@timed
 def schedule(
     setup: Setup,
     vary: Bounds | None = None,
@@ -233,9 +233,9 @@ def schedule(
         if path.startswith(("atom.", "crystal.", "mode.")):
             raise InputError(f"A schedule changes only the beams and the field, so it cannot vary {path}.")
 
-    def work(report: Progress) -> Schedule:
-        search = Search(space, conditions.seed, threads, max_minutes, report)
-        whole = Stage(conditions.target, conditions.n0, floor, unheard(report))
+    search = Search(space, conditions.seed, threads, max_minutes, progress)
+    whole = Stage(conditions.target, conditions.n0, floor)
+    with at_checkpoints(search.report):
         search.plan(whole.rough, count + 1.5)
         plan, fixed = _Planner(search, whole, count).plan()
         if miss := _nearest_miss(space, plan):
@@ -244,6 +244,6 @@ def schedule(
                 f"No schedule was found within the bounds that cools from n0 = {whole.high:g} to {whole.low:g}{limit}, "
                 f"heating included. The nearest miss, {' '.join([miss, *search.warnings])}"
             )
-        return _report(space, plan, fixed, whole, search.warnings)
-
-    return watched(work, progress)
+        found = _report(space, plan, fixed, whole, search.warnings)
+    progress(Step(1.0, "Done", found))
+    return found

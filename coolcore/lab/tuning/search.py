@@ -2,16 +2,16 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 
+from coolcore.base import time_limit
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.parallel import ordered_map, thread_count
-from coolcore.base.progress import Progress, Step, duration_text
+from coolcore.base.progress import REPORT_INTERVAL_S, Progress, Step, checkpoint, duration_text
 from coolcore.base.seeds import random_stream
 from coolcore.base.time_limit import announce
 from coolcore.lab.tuning.descent import Descent, Score, Spent, Trial
@@ -47,12 +47,12 @@ class Search:
     def __init__(self, space: Space, seed: int, threads: int | None, max_minutes: float, progress: Progress) -> None:
         self.space, self._threads, self._progress = space, thread_count(threads), progress
         self._max_minutes = checked_number("max_minutes", max_minutes)
-        self._deadline = time.monotonic() + 60 * self._max_minutes
+        self._deadline = time_limit.now() + 60 * self._max_minutes
         self._ridges = find_ridges(space)
         self.points = first_points(space, self._ridges, random_stream(seed))
         self._unit = len(space.paths) + 1
-        self._count, self._expected, self._fraction = itertools.count(1), math.inf, 0.0
-        self.message, self._estimate = "Timing a few settings", ""
+        self._count, self._expected, self._reported = 0, math.inf, time_limit.now()
+        self.message = "Timing a few settings"
         self.partial: Any = None
         self.warnings: list[str] = []
 
@@ -60,21 +60,25 @@ class Search:
         """Announce the time for so many searches, or refuse them. ``sampling_seconds`` is for a trial in ``finish``."""
         seconds = []
         for point in self.points[:: len(self.points) // 5]:
-            started = time.perf_counter()
+            started = time_limit.now()
             self.attempt(rule, point)
-            seconds.append(time.perf_counter() - started)
+            seconds.append(time_limit.now() - started)
         starts = min(_STARTS_PER_RIDGE * (len(self._ridges) + 1), _MOST_STARTS)
         self._expected = len(self.points) + searches * self._unit * (starts * _SHORT + 2 * _LONG + 2 * _LAST)
         # The first rescoring and the sampled figures before and after take about as long as 60 such trials.
         total = self._expected * float(np.median(seconds)) + sampling_seconds * (self._unit * 2 * _LAST + 60)
         announce(total, self._max_minutes, self._progress)
-        self._estimate = f", about {duration_text(total)} in all"
+
+    def report(self) -> None:
+        """Called at checkpoints on the caller's thread. The number of trials is not known ahead."""
+        if time_limit.now() - self._reported >= REPORT_INTERVAL_S:
+            self._reported, partial, self.partial = time_limit.now(), self.partial, None
+            self._progress(Step(self._count / max(self._expected, 1.1 * self._count), self.message, partial))
 
     def attempt(self, rule: Callable[[Setup], B], point: Floats) -> B | None:
         """The rule at one point; None where the setup is refused, as with a chain that buckles."""
-        # The number of trials is not known ahead, so the fraction closes in on 1.
-        self._fraction = max(self._fraction, 0.98 * math.tanh(1.5 * next(self._count) / self._expected))
-        self._progress(Step(self._fraction, self.message + self._estimate, self.partial))
+        self._count += 1
+        checkpoint()
         try:
             return rule(self.space.setup(point))
         except InputError:
@@ -84,7 +88,7 @@ class Search:
         return list(ordered_map(function, items, self._threads))
 
     def in_time(self) -> bool:
-        if (late := time.monotonic() >= self._deadline) and not self.warnings:
+        if (late := time_limit.now() >= self._deadline) and not self.warnings:
             limit = duration_text(60 * self._max_minutes)
             self.warnings.append(f"The search was cut short at the limit of {limit}, so better settings may exist.")
         return not late

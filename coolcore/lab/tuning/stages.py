@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.base.progress import Progress
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
 from coolcore.lab.headline import rate_table
 from coolcore.lab.tuning.curves import Speed, rate_limit, rough_table, trusted_floor
@@ -36,13 +35,12 @@ class Stage:
     low: float
     high: float
     max_steady_n: float | None
-    progress: Progress
 
     def setting(self, setup: Setup, exact: bool = False) -> Setting:
         motion = selected_mode(setup)
         low = lamb_dicke(setup, motion)
         reach = setup, self.low, self.high, False
-        table = rate_table(*reach, self.progress) if exact else rough_table(*reach)
+        table = rate_table(*reach) if exact else rough_table(*reach)
         floor = trusted_floor(setup, motion, low) if self.max_steady_n and low.rate_per_ms[0] > 0 else math.inf
         return Setting(Speed.of(table, rate_limit(setup, motion)[0], low.heating_per_ms[0]), floor)
 
@@ -83,6 +81,6 @@ def divide(whole: Stage, settings: list[Setting], count: int, cells: int) -> lis
         previous = int(came_from[cell, count - 1 - len(stages), index])
         if previous >= 0 or not cell:
             limit = None if cell else whole.max_steady_n
-            stages.append((index, Stage(float(edges[cell]), float(edges[top]), limit, whole.progress)))
+            stages.append((index, Stage(float(edges[cell]), float(edges[top]), limit)))
             index, top = previous, cell
     return stages

@@ -10,6 +10,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, silent
 from coolcore.base.tables import csv_text
 from coolcore.base.text import write_text
+from coolcore.base.time_limit import timed
 from coolcore.lab.paper_data import FIGURES
 from coolcore.plots.paper.drawings import DRAWINGS, STYLE
 
@@ -18,7 +19,8 @@ def _labelled(progress: Progress, number: int, index: int, count: int) -> Progre
     return lambda step: progress(Step((index + step.fraction) / count, f"Fig. {number}"))
 
 
-def write_figures(folder: Path, numbers: Iterable[float] | None = None, progress: Progress = silent) -> list[Path]:
+@timed
+def write_figures(folder: Path, numbers: Iterable[float] | None = None, *, progress: Progress = silent) -> list[Path]:
     """Write figN.png and figN.csv for each figure, and stated.csv with the paper's numbers beside ours."""
     asked = list(dict.fromkeys(FIGURES if numbers is None else numbers))
     if unknown := [number for number in asked if number not in FIGURES]:

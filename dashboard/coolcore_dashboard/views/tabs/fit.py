@@ -9,6 +9,7 @@ import param
 
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
+from coolcore.base.time_limit import timed
 from coolcore.cooling.spectra.line_shape import excited_population
 from coolcore.lab.fitting.decay_fit import fit_cooling
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths, has_motion
@@ -57,6 +58,7 @@ class _Outcome:
         return (*self.fit.warnings, *(self.prediction.warnings if self.prediction else ()))
 
 
+@timed
 def _fit_and_predict(setup: Setup, scan: Scan, n0: float, progress: Progress, **options: Any) -> _Outcome:
     fitted = fit(setup, scan, progress=part_of(progress, 0, 2), **options)
     progress(Step(0.5, "Fitted", _Outcome(fitted)))

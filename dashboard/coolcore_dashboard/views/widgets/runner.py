@@ -106,14 +106,18 @@ class Runner(pn.viewable.Viewer):
         key, inputs = self._key(), self._visit.state.inputs
         self._started_for, keep = key, self.recorder(key)
 
+        undrawn = None
+
         def report(kind: str, content: Any) -> None:
+            nonlocal undrawn
             fresh = content.partial if kind == "step" else content if kind == "done" else None
-            if fresh is not None and (kind == "done" or time.monotonic() > self._next_drawing):
+            undrawn = undrawn if fresh is None else fresh
+            if undrawn is not None and (kind != "step" or time.monotonic() > self._next_drawing):
                 start = time.monotonic()
                 if kind == "done":
-                    keep(fresh)
-                self._show(fresh, inputs, key)
-                self._next_drawing = start + _REST_FACTOR * (time.monotonic() - start)
+                    keep(undrawn)
+                self._show(undrawn, inputs, key)
+                self._next_drawing, undrawn = start + _REST_FACTOR * (time.monotonic() - start), None
             self._report(kind, content)
 
         self._job = self._visit.job = Job(self._visit, task, report)
@@ -137,7 +141,9 @@ class Runner(pn.viewable.Viewer):
 
     def _report(self, kind: str, content: Any) -> None:
         if kind == "step":
-            self._set_status(f'<progress value="{content.fraction:.3f}"></progress>{escape(content.message)}')
+            # With nothing done yet the bar has no value, and the browser animates it.
+            value = f' value="{content.fraction:.3f}"' * (content.fraction > 0)
+            self._set_status(f"<progress{value}></progress>{escape(content.message)}")
             return
         self._job = self._visit.job = None
         self._button.label = self.label
