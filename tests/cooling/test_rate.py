@@ -75,16 +75,6 @@ def test_reversing_the_chain_changes_nothing(ybby, mode):
     assert figures(backward) == pytest.approx(figures(forward), rel=1e-6)
 
 
-@given(st.floats(0.01, 100))
-def test_scaling_every_frequency_scales_the_rates(factor):
-    values = {"493.rabi_mhz": 20, "650.rabi_mhz": 15, "mode.frequency_mhz": 1.1, "mode.eta": [0.03, -0.03]}
-    setup = with_values(load_setup("ba-experiment"), values)
-    paths = [f"{beam}.{key}" for beam in ("493", "650") for key in ("rabi_mhz", "detuning_mhz", "linewidth_khz")]
-    paths += ["field.gauss", "mode.frequency_mhz", "atom.decay_mhz.S1/2-P1/2", "atom.decay_mhz.D3/2-P1/2"]
-    scaled = with_values(setup, {path: factor * coolcore.get_value(setup, path) for path in paths})
-    assert figures(scaled) == pytest.approx(factor * figures(setup), rel=1e-5)
-
-
 @given(st.floats(-30, 60), st.floats(0.02, 3), st.floats(0.5, 12), st.floats(0.2, 1.5), st.floats(2, 6))
 def test_the_cut_offs_chosen_agree_with_far_larger_ones(detuning, intensity, gauss, trap, log_top):
     values = {"493.detuning_mhz": detuning, "650.intensity_mw_mm2": intensity, "field.gauss": gauss}

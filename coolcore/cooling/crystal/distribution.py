@@ -14,7 +14,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.results import Result, result
 from coolcore.cooling.crystal.moments import checked_weights
 from coolcore.cooling.crystal.multimode import thermal_occupancies
-from coolcore.cooling.single_mode.evolution import check_reach, flow_on
+from coolcore.cooling.single_mode.evolution import check_reach, flow_on, idle_span_ms
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.cooling.single_mode.rate_table import RateTable, Segments, tabulate_rate
@@ -87,7 +87,7 @@ def evolve_distribution(
     if times_ms is None:
         hot = min(3 * float(shares @ start), 0.9 * (MAX_N if capture is None else capture))
         span = float(flow_on(table, hot).time_to(min(0.3, hot / 30)))
-        times_ms = np.linspace(0, span if 0 < span < math.inf else 1.0, 41)
+        times_ms = np.linspace(0, span if 0 < span < math.inf else idle_span_ms(motion), 41)
     times = checked_list("times_ms", times_ms, 0, 1e12)
     if times.size * start.size > 2e7:
         raise InputError(f"{times.size} times for {start.size} values of n is past the limit of 2e7 pairs.")

@@ -22,7 +22,7 @@ from coolcore.cooling.crystal.multimode import (
     thermal_occupancies,
 )
 from coolcore.cooling.crystal.sampling import Sampler
-from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.ion.rest import PER_MS, at_rest
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.mode_rate import MAX_N, index_per_root_n
 from coolcore.model.motion import all_modes
@@ -141,7 +141,7 @@ def cool_crystal(
     unfelt = _UNFELT / np.maximum(index_per_root_n(rest, motion) ** 2, 1e-100)
     steady_n, expected_steps = heating / np.where(cooled, lamb_dicke_rates.rate_per_ms, 1.0), float(_USUAL_STEPS)
     rate, trend, sampled_at = rates_at(n, 0).rate, np.zeros(len(n)), 0.0
-    dt = 0.05 / max(np.abs(rate).max(), 0.05)
+    dt = 0.05 / max(np.abs(rate).max(), 1e-5 * PER_MS * motion.omega.min())
     for step in range(1, _MOST_STEPS + 1):
         speed = (np.abs(heating - rate * n) / (n + unfelt)).max()
         dt = min(1.25 * dt, _CHANGE / max(speed, 1e-300), end - times[-1])

@@ -15,7 +15,8 @@ from coolcore.setups.atom import fraction_text
 
 DARK_POPULATION = 1e-9
 FAINT_POPULATION = 1e-4
-_NO_FIELD_GAUSS = 0.1
+_NO_FIELD = 7e-3
+"""A field whose μ_B B is under this share of Γ counts as none. That is 0.1 G for Γ = 2π × 20 MHz."""
 _FAR_LINEWIDTHS = 20
 
 
@@ -28,10 +29,17 @@ def is_dark(generator: Generator, state: Floats, *, unique: bool = True) -> bool
     return coherence < 1e-11 or (not unique and coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION)
 
 
+def _has_no_field(light: Light) -> bool:
+    return light.field is not None and BOHR_MHZ_PER_GAUSS * light.field.gauss < _NO_FIELD * light.atom.linewidth_mhz()
+
+
 def is_dark_without_field(light: Light, generator: Generator, state: Floats) -> bool:
     """Far-off hyperfine lines keep a trace of fluorescence where a spinless ion would have none."""
-    has_no_field = light.field is not None and light.field.gauss < _NO_FIELD_GAUSS
-    return has_no_field and bool(light.atom.scheme.nuclear_spin) and float(generator.excited @ state) < FAINT_POPULATION
+    return (
+        _has_no_field(light)
+        and bool(light.atom.scheme.nuclear_spin)
+        and float(generator.excited @ state) < FAINT_POPULATION
+    )
 
 
 def _named(levels: Levels, chosen: Flags) -> str:
@@ -62,7 +70,7 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
         cause = collects
     elif missed := _missed_states(generator, state):
         cause = missed
-    elif light.field and light.field.gauss < _NO_FIELD_GAUSS:
+    elif light.field and _has_no_field(light):
         weak = "next to " * bool(light.field.gauss)
         cause = f"with {weak}no magnetic field, nothing disturbs the dark superpositions of Zeeman states"
     else:

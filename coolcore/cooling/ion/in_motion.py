@@ -39,8 +39,9 @@ def _agree(light: Light, narrow: Unknowns, wide: Unknowns, eta: Beams, omega: fl
     if not solved.any():
         return False
     first, second = first[solved], second[solved]
+    rounding = 1e-10 / light.ion.linewidth
     allowed = _AGREEMENT * min(max(len(narrow) / _LARGE, 1.0) ** 2, 10.0)
-    return bool((np.abs(first - second) <= allowed * (np.abs(second) + np.abs(second).mean()) + 1e-12).all())
+    return bool((np.abs(first - second) <= allowed * (np.abs(second) + np.abs(second).mean()) + rounding).all())
 
 
 @cached

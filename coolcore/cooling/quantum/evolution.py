@@ -15,6 +15,7 @@ from coolcore.cooling.crystal.multimode import checked_state
 from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.quantum.problem import QuantumProblem, Run, RunOutput
 from coolcore.cooling.quantum.states import fidelities, parts
+from coolcore.cooling.single_mode.evolution import idle_span_ms
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.model.ladder import Ladder
 from coolcore.model.quantised import first_slope
@@ -24,8 +25,8 @@ from coolcore.solvers.flow import Flow
 MAX_TIME_MS = 1e4
 MAX_TIMES = 2000
 _TIMES = 41
-_INSTANT_MS = 1e-9
-"""Nothing has happened yet after so short a time."""
+_INSTANT = 1e-5
+"""A time with ωt below this is treated as t = 0."""
 _EMPTY = 1e-9
 _MOST_PROBABILITIES = 5e6
 
@@ -79,7 +80,7 @@ def _span_ms(problem: QuantumProblem, n0: float, state: str) -> float:
         span = float(heated.time_to(heated.end - heated.direction * 0.05 * gap))
     else:
         span = float(heated.time_to(1.5 * start + 5))
-    span = min(span, MAX_TIME_MS) if 0 < span < math.inf else 1.0
+    span = min(span if 0 < span < math.inf else idle_span_ms(problem.motion), MAX_TIME_MS)
     return float(f"{span:.2g}")
 
 
@@ -121,7 +122,9 @@ def quantum(
     start = (n0, 0.0) if state == "pac" else (0.0, n0)
     problem.check_memory(problem.ladder_for(np.array(start[:1]), np.array(start[1:])))
     times = np.linspace(0, _span_ms(problem, n0, state), _TIMES) if asked is None else asked
-    rising, order = np.unique(np.where(times < _INSTANT_MS, 0.0, times), return_inverse=True)
+    rising, order = np.unique(
+        np.where(PER_MS * problem.system.omega * times < _INSTANT, 0.0, times), return_inverse=True
+    )
     later = rising > 0
     ladder = _ladder(problem, n0, state, rising[-1])
     problem.check_memory(ladder)

@@ -38,11 +38,15 @@ class QuantumRate(Result):
     """η √(2n + 1). The Lamb-Dicke model holds below about 0.1, and the semiclassical one above."""
 
 
-def _settling_ms(problem: QuantumProblem, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
-    """How long the ion is given to fall in with the motion, at each n."""
+def _settling_ms(problem: QuantumProblem, n: Floats, rate_per_ms: Floats) -> tuple[Floats, list[str]]:
+    """The time given to the internal state to reach its periodic steady state, at each n, and warnings.
+
+    It is eight relaxation times, unless cooling or heating would change n too much in that time.
+    """
     shortest = 1.01 * EXACT_PERIODS * math.tau / problem.system.omega / PER_MS
     relaxing = _RELAXATIONS / problem.rest.relaxation / PER_MS if problem.semiclassical.index_per_root_n else 0.0
-    longest = _MOST_COOLING / np.maximum(np.abs(rate_per_ms), 0.1)
+    heating_rate = problem.lamb_dicke.heating_per_ms[0] / (n + 1)
+    longest = _MOST_COOLING / np.maximum(np.maximum(np.abs(rate_per_ms), heating_rate), 1e-300)
     warning = (
         "At some n the mode changes about as fast as the ion settles, so the quantum rate there depends on "
         "what came before, and not on n alone. Follow the quantum evolution instead."
@@ -88,7 +92,7 @@ def quantum_rate(
     semiclassical = problem.semiclassical.rate_per_ms(rising)
     lamb_dicke_rate, heating = float(problem.lamb_dicke.rate_per_ms[0]), float(problem.lamb_dicke.heating_per_ms[0])
     eta = float(effective_eta(setup, problem.motion)[0])
-    times, warnings = _settling_ms(problem, semiclassical)
+    times, warnings = _settling_ms(problem, rising, semiclassical)
     warnings += problem.warnings()
     starts = np.maximum(rising * np.exp(semiclassical * times) - heating * times, 0.0)
     ladders = [
@@ -108,9 +112,10 @@ def quantum_rate(
             warnings=tuple(warnings),
         )
 
+    negligible = 1e-10 * PER_MS * problem.system.omega
     for index, (value, ladder) in enumerate(zip(rising.tolist(), ladders, strict=True)):
         # Near a zero of W, its error is measured against the terms that cancel there.
-        scale = heating + 0.1 * abs(lamb_dicke_rate) * value / (1 + eta**2 * value) ** 2 + 1e-6 * (value + 1)
+        scale = heating + 0.1 * abs(lamb_dicke_rate) * value / (1 + eta**2 * value) ** 2 + negligible * (value + 1)
         slope, notes = problem.solve(ladder, functools.partial(_slope_at, value, starts[index], times[index], scale))
         rates[index] = 0.0 - slope / value
         warnings += [f"At n = {value:g}: {note}" for note in notes]

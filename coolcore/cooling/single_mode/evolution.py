@@ -9,10 +9,11 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_number
 from coolcore.base.results import Result, result
 from coolcore.base.rounding import round_up
+from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.cooling.single_mode.rate_table import RateTable, Segments, tabulate_rate
-from coolcore.model.motion import selected_mode
+from coolcore.model.motion import Motion, selected_mode
 from coolcore.setups.schema import Setup
 from coolcore.solvers.flow import Flow
 
@@ -79,7 +80,12 @@ def time_down_to(flow: Flow, n0: float, target: float) -> float | None:
     return time if math.isfinite(time) else None
 
 
-def _span_ms(flows: tuple[Flow, Flow], n0: float, target: float) -> float:
+def idle_span_ms(motion: Motion) -> float:
+    """The default time span for a mode whose n does not change: about a thousand of its periods."""
+    return round_up(1000 * math.tau / (PER_MS * float(motion.omega[0])), (1,))
+
+
+def _span_ms(flows: tuple[Flow, Flow], motion: Motion, n0: float, target: float) -> float:
     """Long enough to show where the mode is going."""
     for flow in flows:
         if flow.direction < 0:
@@ -88,7 +94,7 @@ def _span_ms(flows: tuple[Flow, Flow], n0: float, target: float) -> float:
             goal = min(max(10 * n0, 30.0), flow.end - 0.01 * (flow.end - n0))
         if 0 < (span := float(flow.time_to(goal))) < math.inf:
             return min(round_up(span), *(other.duration for other in flows))
-    return min(1.0, *(flow.duration for flow in flows))
+    return min(idle_span_ms(motion), *(flow.duration for flow in flows))
 
 
 def _fate(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> list[str]:
@@ -120,7 +126,7 @@ def cool(setup: Setup, n0: float = 100.0, *, target: float = 1.0, times_ms: Arra
     )
     warnings = mode_warnings(setup, motion, lamb_dicke_rates) + _fate(setup, plain, heated, n0, target)
     if times is None:
-        times = np.linspace(0, _span_ms((plain, heated), n0, target), _TIMES)
+        times = np.linspace(0, _span_ms((plain, heated), motion, n0, target), _TIMES)
     elif for_ms > (runaway := min(plain, heated, key=lambda flow: flow.duration)).duration:
         warnings.append(
             f"At {runaway.duration:.4g} ms n passes the limit of {runaway.end:g}, and is shown at that limit."

@@ -15,10 +15,12 @@ from coolcore.setups.schema import MAX_MHZ, STRENGTH_KEYS, Setup
 TEMPERATURE = "temperature_mk"
 OFFSET = "offset_mhz"
 """Added to the scan's detunings to give the true ones."""
-START_TEMPERATURE_MK = 0.5
-_SHIFT_MHZ = 4.0
 _FACTOR = 2.5
-# For what cannot be negative: a size to step by when the start is zero.
+_USUAL_LINEWIDTH_MHZ = 20.0
+"""The three constants below are for an ion with this Γ/2π. They are scaled in proportion for any other."""
+_START_TEMPERATURE_MK = 0.5
+_SHIFT_MHZ = 4.0
+# The step size of a quantity that cannot be negative, for when it starts at zero.
 _SIZES = {"linewidth_khz": 100.0, TEMPERATURE: 0.3, "gauss": 1.0, "intensity_mw_mm2": 0.3, "rabi_mhz": 5.0}
 
 
@@ -40,6 +42,15 @@ class Parameter:
     def is_motional(self) -> bool:
         """Whether it leaves the spectrum at rest alone."""
         return self.path == TEMPERATURE or self.path.startswith(("crystal.trap_mhz.", "mode."))
+
+
+def _frequency_scale(setup: Setup) -> float:
+    return setup.atom.linewidth_mhz() / _USUAL_LINEWIDTH_MHZ
+
+
+def start_temperature_mk(setup: Setup) -> float:
+    """Where a fitted temperature starts: near the Doppler limit."""
+    return _START_TEMPERATURE_MK * _frequency_scale(setup)
 
 
 def has_motion(setup: Setup) -> bool:
@@ -72,7 +83,7 @@ def _parameter(setup: Setup, path: str, temperature_mk: float) -> Parameter:
     start = temperature_mk if path == TEMPERATURE else 0.0 if path == OFFSET else get_number(setup, path)
     key = path.rpartition(".")[2]
     if key in ("detuning_mhz", "offset_mhz", "a_mhz", "b_mhz"):
-        return Parameter(path, start, _SHIFT_MHZ)
+        return Parameter(path, start, _SHIFT_MHZ * _frequency_scale(setup))
     if key == "rf_mhz":
         return Parameter(path, start, 0.02 * start)
     if path in MICROMOTION:
@@ -81,7 +92,8 @@ def _parameter(setup: Setup, path: str, temperature_mk: float) -> Parameter:
         return Parameter(path, start, 20.0, -3600, 3600)
     if ".direction." in path or path.startswith("mode.eta."):
         return Parameter(path, start, 0.3 * abs(start) or 0.1, *((-10, 10) if ".eta." in path else ()))
-    size = max(start, _SIZES[key] if key == "linewidth_khz" else 0.0) or _SIZES.get(key, 1.0)
+    usual = _SIZES[key] * _frequency_scale(setup) if key in _SIZES else 1.0
+    size = max(start, usual) if key == "linewidth_khz" else start or usual
     # At exactly zero a beam or a field leaves the ion dark, and the fit with no slope to follow.
     low = 0.0 if key in ("linewidth_khz", TEMPERATURE) else 1e-3 * size
     return Parameter(path, max(start, low), size, low, min(1e3 * size, MAX_MHZ))

@@ -16,12 +16,12 @@ from coolcore.lab.fitting.micromotion import direction_warnings, modulation_indi
 from coolcore.lab.fitting.noise import Noise
 from coolcore.lab.fitting.parameters import (
     OFFSET,
-    START_TEMPERATURE_MK,
     TEMPERATURE,
     applied,
     default_paths,
     has_motion,
     parameters,
+    start_temperature_mk,
 )
 from coolcore.lab.fitting.search import FitProblem, best_values
 from coolcore.lab.fitting.uncertainty import correlation_of, covariance_of
@@ -186,7 +186,9 @@ def fit(
     index = setup.beam_index(beam)
     paths = default_paths(setup, index) if vary is None else [vary] if isinstance(vary, str) else list(vary)
     if temperature_mk is None:
-        temperature_mk, paths = (START_TEMPERATURE_MK, [*paths, TEMPERATURE]) if has_motion(setup) else (0.0, paths)
+        temperature_mk, paths = (
+            (start_temperature_mk(setup), [*paths, TEMPERATURE]) if has_motion(setup) else (0.0, paths)
+        )
     temperature_mk = checked_number(TEMPERATURE, temperature_mk, 0, MAX_TEMPERATURE_MK)
     varied, counts = parameters(setup, index, paths, temperature_mk), scan.counts
     _check(scan, len(varied) + 2)
