@@ -2,6 +2,7 @@
 
 python run.py [OPTIONS]       serve the dashboard, with the options of coolcore-dashboard
 python run.py test [OPTIONS]  run the tests, browser included, with the options of pytest
+python run.py manual          build the manual, which then opens at site/index.html
 """
 
 import hashlib
@@ -25,7 +26,8 @@ def succeeds(*command: str) -> bool:
 def install(extras: str) -> None:
     """Only when the requirements have changed, so that later starts need no network."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    stamps = [ENVIRONMENT / f"installed{each}" for each in (extras, "[dev]")]
+    # An install with more extras serves too.
+    stamps = [ENVIRONMENT / f"installed{each}" for each in (extras, "[dev]", extras or "[docs]")]
     if any(stamp.is_file() and stamp.read_text() == wanted for stamp in stamps):
         return
     print("Installing into .venv. This needs the network, once, and takes a minute or two.", flush=True)
@@ -56,6 +58,12 @@ def main(arguments: Sequence[str]) -> int:
         install("[dev]")
         provide_browser()
         return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", "--dist", "loadfile", *arguments[1:]], cwd=ROOT)
+    if arguments and arguments[0] == "manual":
+        install("[docs]")
+        if not succeeds(PYTHON, "-m", "mkdocs", "build", *arguments[1:]):
+            return 1
+        print(f"The manual is at {(ROOT / 'site' / 'index.html').as_uri()}")
+        return 0
     install("")
     command = [PYTHON, "-m", "coolcore_dashboard", *arguments]
     if os.name != "nt":

@@ -12,7 +12,7 @@ import coolcore
 from coolcore_dashboard.lessons.lesson import read_lesson
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
@@ -54,7 +54,7 @@ def test_links(page):
 
 
 def test_every_public_name_is_in_the_manual():
-    text = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in coolcore.__all__ if not re.search(rf"[`.]{name}\b", text)] == []
 
 
