@@ -155,9 +155,9 @@ def test_a_newer_format_is_refused(tmp_path):
         run(file)
 
 
-@pytest.mark.parametrize("name", ["format-1.nc", "format-1.csv"])
+@pytest.mark.parametrize("name", ["sweep-cancelled.nc", "sweep-cancelled.csv"])
 def test_files_of_the_first_format_still_resume(whole, computed, tmp_path, name):
-    (file := tmp_path / name).write_bytes((Path(__file__).parent / name).read_bytes())
+    (file := tmp_path / name).write_bytes((Path(__file__).parents[1] / "data/0.1.0" / name).read_bytes())
     found = run(file)
     assert len(computed) == 12 - 5
     xr.testing.assert_allclose(found[list(FIGURES)], whole[list(FIGURES)], rtol=2e-3)
