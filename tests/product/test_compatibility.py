@@ -33,9 +33,10 @@ def sweep(path):
 def stored_sweep(path):
     if path.suffix == ".nc":
         return xr.load_dataset(path)
-    converters = dict.fromkeys(SWEEP_RESULTS, lambda cell: float(cell or "nan")) | {"reason": str, "warning": str}
-    table = pd.read_csv(path, comment="#", index_col=list(SWEPT), converters=converters)
-    return table.to_xarray()
+    table = pd.read_csv(path, comment="#", dtype=str, keep_default_na=False)
+    for key in (*SWEPT, *SWEEP_RESULTS, "done"):
+        table[key] = [float(cell or "nan") for cell in table[key]]  # pandas' own parser may round the last digit
+    return table.set_index(list(SWEPT)).to_xarray()
 
 
 @pytest.mark.parametrize("name", ["format-1.toml", "0.1.0/setup.toml", "0.2.0/setup.toml"])
