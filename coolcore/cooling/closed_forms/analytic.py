@@ -16,36 +16,48 @@ from coolcore.setups.schema import Setup
 
 @result
 class Analytic(Result):
-    """The forms that assume the optimal Rabi frequency are None unless the detuning is blue."""
+    """R(n) = dn/dt in quanta per ms, exactly and from the closed forms. Negative R is cooling.
+
+    The estimates are None unless the detuning is blue. Δ, Γ, Ω and η are those of ``reduction``.
+    """
 
     columns = ("n", "exact_dn_per_ms", "rational_dn_per_ms", "low_dn_per_ms", "high_dn_per_ms")
     derived = ("capture_range",)
     unprinted = ("reduction",)
 
     setup: Setup
+    """The setup that was solved."""
     n: Floats
+    """The phonon numbers."""
     exact_dn_per_ms: Floats
-    """−W_SC(n) n of the whole level scheme."""
+    """−W(n) n of the whole level scheme, in 1/ms."""
     rational_dn_per_ms: Floats
+    """The ratio of a cubic and a quartic in η²n, for any Ω, in 1/ms."""
     low_dn_per_ms: Floats | None
+    """The low-energy form −η²ωΓΔ n / (Γ² + 4ω²) at the optimal Ω, in 1/ms."""
     high_dn_per_ms: Floats | None
+    """The high-energy form η²ω²Γ (n − n_cap) / 4Δ² at the optimal Ω, in 1/ms."""
     plateau_dn_per_ms: float | None
+    """The value −ωΓ/4Δ between those two limits, in 1/ms."""
     capture_range_estimate: float | None
-    """(Ω² − 2ω²) / 2η²ω²"""
+    """(Ω² − 2ω²) / (2η²ω²)"""
     optimal_capture_range_estimate: float | None
-    """(Δ + ω) / η²ω"""
+    """n_cap = (Δ + ω) / (η²ω), at the optimal Ω."""
     optimal_rabi_mhz: float | None
+    """√(2ω(ω + Δ)) in MHz, which puts the bright resonance on the red sideband."""
     least_steady_state_n: float | None
+    """(Γ/4Δ)², which the optimal Ω reaches."""
     reduction: Reduction
+    """The three-level system that the formulas were given, and which of their assumptions hold."""
 
     @property
     def capture_range(self) -> float | None:
-        """The true one, to set against the estimates."""
+        """The first zero of the exact R(n), to compare with the estimates."""
         return capture_range(self.setup)
 
 
 def rational_form(x: Floats, delta: float, gamma: float, rabi: float) -> Floats:
-    """R / ω at x = η²n, for Δ, Γ and Ω in units of ω: one harmonic, and third order in 1/Δ."""
+    """R/ω at x = η²n, for Δ, Γ and Ω in units of ω (Appendix B 3): one harmonic, and third order in 1/Δ."""
     d, g, r = delta**2, gamma**2, rabi**2
     numerator = (
         64 * d**3 + 8 * d**2 * (g - 4 * d) * r - (g**2 - 10 * g * d + 8 * d**2) * r**2,
@@ -75,7 +87,7 @@ def closed_forms(setup: Setup, n: Floats, exact_dn_per_ms: Floats, warnings: tup
         f / system.frequency_mhz for f in (system.detuning_mhz, system.linewidth_mhz, system.rabi_mhz)
     )
     omega, eta2 = system.ions * PER_MS * math.tau * system.frequency_mhz, system.eta**2
-    blue, felt = delta > 1e-9, eta2 > 1e-100
+    blue, coupled = delta > 1e-9, eta2 > 1e-100
     failing = [f"{check.name} ({check.finding})" for check in system.assumptions if not check.holds]
     if failing:
         warnings += (f"The closed forms assume what this setup does not have: {'; '.join(failing)}.",)
@@ -85,10 +97,10 @@ def closed_forms(setup: Setup, n: Floats, exact_dn_per_ms: Floats, warnings: tup
         exact_dn_per_ms=exact_dn_per_ms,
         rational_dn_per_ms=omega * rational_form(eta2 * n, delta, gamma, rabi),
         low_dn_per_ms=-omega * eta2 * gamma * delta / (gamma**2 + 4) * n if blue else None,
-        high_dn_per_ms=omega * gamma / (4 * delta**2) * (eta2 * n - delta - 1) if blue and felt else None,
-        plateau_dn_per_ms=-omega * gamma / (4 * delta) if blue and felt else None,
-        capture_range_estimate=max(rabi**2 - 2, 0.0) / (2 * eta2) if blue and felt else None,
-        optimal_capture_range_estimate=(delta + 1) / eta2 if blue and felt else None,
+        high_dn_per_ms=omega * gamma / (4 * delta**2) * (eta2 * n - delta - 1) if blue and coupled else None,
+        plateau_dn_per_ms=-omega * gamma / (4 * delta) if blue and coupled else None,
+        capture_range_estimate=max(rabi**2 - 2, 0.0) / (2 * eta2) if blue and coupled else None,
+        optimal_capture_range_estimate=(delta + 1) / eta2 if blue and coupled else None,
         optimal_rabi_mhz=system.optimal_rabi_mhz,
         least_steady_state_n=(gamma / (4 * delta)) ** 2 if blue else None,
         reduction=system,
@@ -97,6 +109,44 @@ def closed_forms(setup: Setup, n: Floats, exact_dn_per_ms: Floats, warnings: tup
 
 
 def analytic(setup: Setup, n: ArrayLike | None = None) -> Analytic:
-    """The paper's closed forms for the nearest dark resonance, beside the exact R(n) = −W(n) n."""
+    """The paper's closed forms for EIT cooling (Appendix B), beside the exact R(n) = dn/dt = −W(n) n.
+
+    The nearest dark resonance is reduced to a Λ system with equal legs, detuning Δ, linewidth Γ, Rabi frequency Ω
+    and two-photon Lamb-Dicke parameter η. At the optimal Ω = √(2ω(ω + Δ)),
+
+        R ≈ −η²ωΓΔ n / (Γ² + 4ω²)        at low n
+        R ≈ η²ω²Γ (n − n_cap) / 4Δ²      near n_cap = (Δ + ω) / (η²ω)
+
+    A warning names each assumption that the setup does not meet.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode.
+    n : array_like, optional
+        Phonon numbers, from 0 to 10⁶. By default, 25 values from 0.01 to 10⁴.
+
+    Returns
+    -------
+    Analytic
+        - ``n``, ``exact_dn_per_ms``, ``capture_range``: from the whole level scheme. Negative R is cooling.
+        - ``rational_dn_per_ms``, ``capture_range_estimate``: the closed forms for any Ω.
+        - ``low_dn_per_ms``, ``plateau_dn_per_ms``, ``high_dn_per_ms``, ``optimal_capture_range_estimate``: those for
+        the optimal Ω. They are None unless the detuning is blue.
+        - ``optimal_rabi_mhz``, ``least_steady_state_n``: the optimal Ω/2π, and the (Γ/4Δ)² that it reaches.
+        - ``reduction``, ``setup``: the Λ system with its assumptions, and the setup as given.
+
+    Raises
+    ------
+    InputError
+        If no two beams form a dark resonance.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> forms = coolcore.analytic(coolcore.load_setup("lambda-near"), [1, 100])
+    >>> forms.exact_dn_per_ms.round(), forms.rational_dn_per_ms.round()
+    (array([-107., -456.]), array([-101., -716.]))
+    """
     exact = cooling_rate(setup, n)
     return closed_forms(setup, exact.n, -exact.rate_per_ms * exact.n, exact.warnings)

@@ -15,34 +15,46 @@ from coolcore.setups.schema import Setup
 
 @dataclass(frozen=True)
 class Assumption:
+    """One assumption of the closed forms, tested on a setup."""
+
     name: str
+    """What is assumed."""
     holds: bool
+    """Whether the setup meets it."""
     finding: str
+    """What the setup has, in words."""
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """The nearest dark resonance as a Λ with equal legs. Frequencies are in MHz, without 2π."""
+    """The nearest dark resonance as a Λ system with equal legs. Frequencies are in MHz, without 2π."""
 
     states: tuple[str, str, str]
     """The two lower states, then the upper one."""
     beams: tuple[str, str]
+    """The name of the beam on each leg."""
     leg_detuning_mhz: tuple[float, float]
+    """Each leg's detuning from its own line, in MHz."""
     leg_rabi_mhz: tuple[float, float]
+    """Each leg's Rabi frequency, in MHz."""
     detuning_mhz: float
-    """The mean of the legs' detunings from their own lines."""
+    """Δ: the mean of the legs' detunings, in MHz."""
     rabi_mhz: float
-    """The rms of the legs' Rabi frequencies, which keeps the bright state's light shift."""
+    """Ω: the rms of the legs' Rabi frequencies, which keeps the bright state's light shift, in MHz."""
     linewidth_mhz: float
+    """Γ: the upper state's linewidth, in MHz."""
     frequency_mhz: float
+    """ω: the mode's frequency, in MHz."""
     eta: float
-    """Two-photon, for one ion."""
+    """The two-photon Lamb-Dicke parameter of one ion."""
     ions: float
     """How many such ions cool the mode. It is a whole number if the coolants' sites are alike."""
     assumptions: tuple[Assumption, ...]
+    """Each assumption of the closed forms, and whether the setup meets it."""
 
     @property
     def optimal_rabi_mhz(self) -> float | None:
+        """√(2ω(ω + Δ)) in MHz, or None unless the detuning is blue."""
         return _optimal_rabi(self.frequency_mhz, self.detuning_mhz)
 
 
@@ -89,6 +101,7 @@ def _assumptions(setup: Setup, pair: Lambda, rabi: tuple[float, float], delta: f
 
 
 def reduce_to_lambda(setup: Setup) -> Reduction:
+    """The symmetric Λ system of the dark resonance that the beams are nearest to."""
     pair = nearest_lambda(setup)
     if pair is None:
         raise InputError(

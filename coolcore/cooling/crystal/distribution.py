@@ -1,7 +1,7 @@
-"""Appendix D's Fokker-Planck equation for one mode: ∂P/∂t = ∂(n W P)/∂n.
+"""The Fokker-Planck equation of Appendix D for one mode: ∂P/∂t = ∂(n W P)/∂n.
 
-It has no diffusion, so each coherent state follows its own n(t) and carries its weight along. That
-is solved exactly, with no grid to smear it.
+It has no diffusion term, so it is solved exactly along its characteristics: each coherent state follows its own n(t)
+and keeps its weight.
 """
 
 import math
@@ -33,28 +33,32 @@ class Distribution(Result):
     unprinted = ("n_edges", "probability")
 
     time_ms: Floats
+    """The times, in ms."""
     mean_n: Floats
+    """The mean phonon number at each time."""
     recooled_fraction: Floats
-    """The share that is below n = 1."""
+    """The fraction below n = 1 at each time."""
     n_edges: Floats
+    """The edges of the histogram's bins in n."""
     probability: Floats
-    """[time, bin]: the share between neighbouring ``n_edges``. The first bin reaches down to zero."""
+    """The fraction in each bin, at [time, bin]. The first bin also holds all that is below it."""
     capture_range: float | None
+    """The first zero of W(n), or None if none is found."""
     lost_fraction: float
-    """The share that starts beyond the capture range, and is never recooled."""
+    """The fraction that starts beyond the capture range, and is never recooled."""
 
 
-def _carry(table: RateTable, n: Floats, times: Floats) -> Floats:
-    """Where each n has gone, at [time, n]. One path serves all the n between two zeros of W."""
+def _evolved(table: RateTable, n: Floats, times: Floats) -> Floats:
+    """n(t) from each starting n, at [time, start]. One solution serves all the starts between two zeros of W."""
     signs = np.sign(table.rate_per_ms)
     direction = -np.sign(np.interp(n, table.n, table.rate_per_ms * table.n))
-    stretch = np.append(0, np.cumsum(signs[1:] != signs[:-1]))[np.searchsorted(table.n, n).clip(0, len(signs) - 1)]
-    carried = np.tile(n, (len(times), 1))
-    for key in set(zip(stretch[direction != 0], direction[direction != 0], strict=True)):
-        members = (stretch == key[0]) & (direction == key[1])
+    interval = np.append(0, np.cumsum(signs[1:] != signs[:-1]))[np.searchsorted(table.n, n).clip(0, len(signs) - 1)]
+    evolved = np.tile(n, (len(times), 1))
+    for key in set(zip(interval[direction != 0], direction[direction != 0], strict=True)):
+        members = (interval == key[0]) & (direction == key[1])
         flow = flow_on(table, n[members].min() if key[1] > 0 else n[members].max())
-        carried[:, members] = flow.at(np.minimum(flow.time_to(n[members]) + times[:, None], 1e100))
-    return carried
+        evolved[:, members] = flow.at(np.minimum(flow.time_to(n[members]) + times[:, None], 1e100))
+    return evolved
 
 
 def evolve_distribution(
@@ -65,7 +69,40 @@ def evolve_distribution(
     weights: ArrayLike | None = None,
     times_ms: ArrayLike | None = None,
 ) -> Distribution:
-    """Evolve the selected mode from a thermal state (by default 0.5 mK), or from values ``n`` with ``weights``."""
+    """The selected mode's distribution in time, and the fraction that is never recooled (Appendix D of the paper).
+
+    The P-function obeys a Fokker-Planck equation without diffusion, so there is no heating. The other modes rest.
+
+        ∂P/∂t = ∂(n W(n) P)/∂n
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode.
+    temperature_mk : float, optional
+        The temperature at t = 0, in mK. It is 0.5 mK unless ``n`` is given.
+    n : array_like, optional
+        In place of a temperature, the phonon numbers of the coherent states that make up the distribution at t = 0.
+    weights : array_like, optional
+        The probability of each ``n``. They need not add up to 1. By default they are equal.
+    times_ms : array_like, optional
+        The times, in ms. By default, 41 times that span the cooling.
+
+    Returns
+    -------
+    Distribution
+        - ``time_ms``, ``mean_n``, ``recooled_fraction``: the mean, and the fraction below n = 1, at each time.
+        - ``n_edges``, ``probability``: a histogram of n, at [time, bin].
+        - ``capture_range``, ``lost_fraction``: the first zero of W(n), and the fraction that starts beyond it.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> found = coolcore.evolve_distribution(setup, 50, times_ms=[0, 1, 10])
+    >>> found.recooled_fraction.round(2), round(found.lost_fraction, 3)
+    (array([0.  , 0.02, 0.93]), 0.045)
+    """
     motion, segments = selected_mode(setup), Segments(setup)
     if (n is not None and temperature_mk is not None) or (n is None and weights is not None):
         raise InputError("Give either a temperature, or values of n with their weights.")
@@ -92,19 +129,19 @@ def evolve_distribution(
     if times.size * start.size > 2e7:
         raise InputError(f"{times.size} times for {start.size} values of n is past the limit of 2e7 pairs.")
 
-    carried = _carry(table, start, times)
+    evolved = _evolved(table, start, times)
     warnings = mode_warnings(setup, motion, lamb_dicke_rates)
-    if (escaped := float(shares @ (carried.max(axis=0) >= table.n[-1]))) > 1e-6:
+    if (escaped := float(shares @ (evolved.max(axis=0) >= table.n[-1]))) > 1e-6:
         warnings.append(
             f"A share of {escaped:.2g} heats past n = {table.n[-1]:.3g} and is held there: the mean n is a lower bound."
         )
-    bins = np.geomspace(0.01, max(1.001 * carried.max(), 1.0), 81)
+    bins = np.geomspace(0.01, max(1.001 * evolved.max(), 1.0), 81)
     return Distribution(
         time_ms=times,
-        mean_n=carried @ shares,
-        recooled_fraction=(carried < 1) @ shares,
+        mean_n=evolved @ shares,
+        recooled_fraction=(evolved < 1) @ shares,
         n_edges=bins,
-        probability=np.array([np.histogram(np.maximum(row, bins[0]), bins, weights=shares)[0] for row in carried]),
+        probability=np.array([np.histogram(np.maximum(row, bins[0]), bins, weights=shares)[0] for row in evolved]),
         capture_range=capture,
         lost_fraction=lost,
         warnings=tuple(warnings),

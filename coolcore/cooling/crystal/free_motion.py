@@ -1,4 +1,4 @@
-"""The equations that the semiclassical rates average: ions that move freely in the light."""
+"""Molecular dynamics in the laser light: the equations of Section II, before they are averaged over the motion."""
 
 import math
 
@@ -28,29 +28,36 @@ from coolcore.solvers import molecular_dynamics as md
 
 _TIMES = 201
 _DRIFT = 1e-4
-"""The share of a mode's energy that the integrator may lose over the whole run."""
+"""The fraction of a mode's energy that the integrator may lose over the whole run."""
 _PIECE_SECONDS = 0.05
+"""The computing time between two reports of progress."""
 
 
 @result
 class FreeMotion(Result):
-    """One trajectory. n is a mode's harmonic energy over ħω, about the point to which the light pushes it."""
+    """One classical trajectory of the crystal, as each mode's phonon number against time."""
 
     columns = ("mode", "initial_n", "final_n")
     derived = ("initial_n", "final_n")
     unprinted = ("time_ms", "n")
 
     time_ms: Floats
+    """The times, in ms."""
     mode: tuple[str, ...]
+    """The modes' names."""
     n: Floats
-    """[time, mode]"""
+    """Each mode's harmonic energy over ħω at [time, mode], about the equilibrium that radiation pressure
+    shifts it to.
+    """
 
     @property
     def initial_n(self) -> Floats:
+        """Each mode's phonon number at t = 0."""
         return self.n[0]
 
     @property
     def final_n(self) -> Floats:
+        """Each mode's phonon number at the last time."""
         return self.n[-1]
 
 
@@ -74,8 +81,8 @@ def _orbit(motion: Motion, crystal: Crystal | None) -> Orbit:
     return Orbit(np.ones(1), np.zeros((1, 3)), motion.omega, along_x, motion.omega * along_x)
 
 
-def _settled(rest: AtRest, motion: Motion) -> tuple[Floats, Floats]:
-    """In a cold crystal: each coolant's internal state at t = 0, and the x to which the light pushes each mode."""
+def _cold_state(rest: AtRest, motion: Motion) -> tuple[Floats, Floats]:
+    """In a cold crystal: each coolant's internal state at t = 0, and each mode's shift by radiation pressure."""
     states = np.tile(rest.state, (len(motion.excess), 1))
     absorbed = states @ rest.generator.absorption.T
     for ions in alike(motion.excess):
@@ -100,7 +107,7 @@ def _occupancies(setup: Setup, motion: Motion, n0: ArrayLike) -> Floats:
 
 
 def _duration_ms(setup: Setup, motion: Motion, n0: Floats) -> float:
-    """As long as the averaged cooling of the selected mode is shown, or of the hottest if that one rests."""
+    """The default time span of ``cool`` for the selected mode or, if that starts at rest, for the hottest."""
     index = motion.names.index(selected_mode(setup).names[0])
     if not n0[index] and n0.any():
         index = int(n0.argmax())
@@ -109,7 +116,7 @@ def _duration_ms(setup: Setup, motion: Motion, n0: Floats) -> float:
 
 
 def _whole_periods(times: Floats, rf: float) -> Floats:
-    """With rf, the modes can be read only after whole periods of it, when the micromotion is where it started."""
+    """With rf, the times rounded to whole rf periods. Only then can the secular amplitudes be read off."""
     return np.unique(np.round(times * rf / math.tau)) * math.tau / rf if rf else times
 
 
@@ -129,8 +136,8 @@ def _longest_step(forces: md.Forces, omega: float, duration: float) -> float:
     return min((72 * _DRIFT / (sixth * duration)) ** 0.2, 0.1 / omega, 0.15 / (forces.rf or omega))
 
 
-def _breakdown(orbit: Orbit, state: Floats, n: Floats) -> str:
-    """Why the modes have lost their meaning, if they have."""
+def _why_modes_fail(orbit: Orbit, state: Floats, n: Floats) -> str:
+    """Why the normal modes no longer describe the motion, or "" if they still do."""
     positions, rest = state[: orbit.positions.size].reshape(-1, 3), orbit.positions
     alignment = ((positions[:, None] - positions) * (rest[:, None] - rest)).sum(axis=2)
     if (alignment + np.eye(len(rest)) <= 0).any():
@@ -151,37 +158,44 @@ def free_motion(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> FreeMotion:
-    """Newton's equations with trap, Coulomb and laser forces, and one master equation for each coolant.
+    """Each mode's phonon number along one classical trajectory, with nothing averaged.
 
-    With ``crystal.rf_mhz`` the trap's field oscillates as it really does. There is no recoil and no heating, as in
-    ``cool``.
+    Newton's equations are integrated together with one master equation for each coolant ion (Section II of the paper):
+
+        m dv/dt = F_trap + F_Coulomb + F_laser(ρ), and dρ/dt = L(v) ρ
+
+    This checks the averaged rates, and shows energy passing between hot modes. With ``crystal.rf_mhz`` the trap's
+    field oscillates. There is no recoil and no heating.
 
     Parameters
     ----------
-    setup
-        The crystal may have any shape.
-    n0
-        The selected mode's occupancy, with the others at rest, or one value for each mode. Default 100.
-    duration_ms
-        By default, as long as ``cool`` follows the mode. With rf, times are rounded to whole rf periods.
-    seed
-        Draws the modes' phases. Default 0.
-    max_minutes
-        A run that would take longer is refused. Default 30.
-    progress
-        Called with each ``Step``, which holds the trajectory so far.
+    setup : Setup
+        The ion, its beams and its trap. The crystal may have any shape.
+    n0 : float or array_like, default 100
+        The selected mode's phonon number at t = 0, with the others at rest. Or one value for each mode.
+    duration_ms : float, optional
+        The length of the trajectory, in ms. By default, the time span of ``cool``. With rf, times are rounded to
+        whole rf periods.
+    seed : int, default 0
+        Seeds the modes' starting phases.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
 
     Returns
     -------
     FreeMotion
-        ``n`` at [time, mode].
+        - ``time_ms``, ``mode``, ``n``: each mode's harmonic energy over ħω, at [time, mode].
+        - ``initial_n``, ``final_n``: its first and last rows.
 
     Examples
     --------
     >>> import coolcore
-    >>> path = coolcore.free_motion(coolcore.load_setup("lambda-stretch"), 100)
-    >>> bool(path.final_n[0] < 100)
-    True
+    >>> path = coolcore.free_motion(coolcore.load_setup("lambda-stretch"), 100, duration_ms=0.1)
+    >>> path.final_n.round()
+    array([24.])
     """
     motion = selected_mode(setup) if setup.mode.name is None else all_modes(setup)
     start = _occupancies(setup, motion, n0)
@@ -200,21 +214,23 @@ def free_motion(
 
     def occupancies() -> Floats:
         x, p = orbit.quadratures(*state[: 2 * positions.size].reshape(2, -1, 3))
-        return ((x - pushed) ** 2 + p**2) / 4
+        return ((x - offset) ** 2 + p**2) / 4
 
     def report(count: int) -> FreeMotion:
         time_ms = times[:count] / PER_MS
         return FreeMotion(time_ms=time_ms, mode=motion.names, n=n[:count].copy(), warnings=tuple(warnings))
 
     announce(cost * times[-1] / step_for(start) + (orbit_seconds(crystal) if crystal else 0), max_minutes, progress)
-    orbit, (states, pushed) = _orbit(motion, crystal), _settled(rest, motion)
-    x, p = pushed + 2 * np.sqrt(start) * np.cos(phases), 2 * np.sqrt(start) * np.sin(phases)
+    orbit, (states, offset) = _orbit(motion, crystal), _cold_state(rest, motion)
+    x, p = offset + 2 * np.sqrt(start) * np.cos(phases), 2 * np.sqrt(start) * np.sin(phases)
     positions, velocities = orbit.positions + np.tensordot(x, orbit.displacement, 1), np.tensordot(p, orbit.velocity, 1)
     state = np.concatenate([positions, velocities, states], axis=None)
 
-    # What is said of the pseudopotential does not hold here, where the field is the true one.
-    moot = normal_modes(setup.crystal).rf_warnings if setup.crystal else ()
-    warnings = [text for text in mode_warnings(setup, motion, lamb_dicke(setup, motion)) if text not in moot]
+    # The true rf field is integrated here, so warnings about the pseudopotential do not apply.
+    pseudopotential_warnings = normal_modes(setup.crystal).rf_warnings if setup.crystal else ()
+    warnings = [
+        text for text in mode_warnings(setup, motion, lamb_dicke(setup, motion)) if text not in pseudopotential_warnings
+    ]
     if setup.mode.heating_per_s:
         warnings.append("Free motion has no noise in it, so mode.heating_per_s is left out.")
     n, now = np.tile(start, (len(times), 1)), 0.0
@@ -225,7 +241,7 @@ def free_motion(
             steps = math.ceil((end - now) / step_for(n[index]))
             md.advance(internal, forces, state, now, (end - now) / steps, steps)
             n[index], now = occupancies(), end
-            if cause := _breakdown(orbit, state, n[index]):
+            if cause := _why_modes_fail(orbit, state, n[index]):
                 if index == 1:
                     raise InputError(f"{cause} at once, so the modes lose their meaning. Lower n0.")
                 warnings.append(f"{cause} after {times[index - 1] / PER_MS:.3g} ms, and the trajectory ends there.")

@@ -1,4 +1,4 @@
-"""A crystal's normal modes with their low-energy cooling, and the band that they sit on."""
+"""A crystal's normal modes with their Lamb-Dicke cooling, and the cooling rate against mode frequency."""
 
 import bisect
 import math
@@ -20,40 +20,53 @@ from coolcore.setups.schema import MAX_MHZ, MIN_MHZ, Crystal, Setup
 
 _FEW_MODES, _MOST_IONS = 12, 40
 _HIGHEST_INDEX = 20.0
-"""Where W(n) is slow to solve, a steady state at a higher modulation index is doubted without being tried."""
+"""A steady state above this modulation index (five times it on the dense fast path) is flagged without
+solving W there.
+"""
 
 
 @result
 class Modes(Result):
-    """What needs beams is None for a bare crystal, and what needs a crystal or an rf drive is None without one."""
+    """A crystal's normal modes, and the Lamb-Dicke cooling of each.
+
+    A field is None where it needs beams, a crystal or an rf drive, and the input has none.
+    """
 
     columns = ("mode", "frequency_mhz", "effective_eta", "lamb_dicke_rate_per_ms", "steady_state_n")
     unprinted = ("pattern", "eta", "positions_um", "vectors", "micromotion_nm")
 
     mode: tuple[str, ...]
+    """The modes' names: the axes that each spans, and a number that rises with frequency."""
     frequency_mhz: Floats
+    """Each mode's frequency, in MHz."""
     pattern: Floats
-    """[mode, ion]: the unit eigenvectors, in mass-weighted coordinates. Where a mode spans several axes, it is the
-    length of each ion's entry in ``vectors``, with the sign of its first component."""
+    """The unit, mass-weighted eigenvectors at [mode, ion]. For a mode that spans several axes, each entry is the length
+    of the ion's entry in ``vectors``, with the sign of its first component.
+    """
     eta: Floats | None = None
-    """[mode, coolant ion, beam], signed."""
+    """The signed Lamb-Dicke parameters, at [mode, coolant ion, beam]."""
     effective_eta: Floats | None = None
-    """The two-photon η of the nearest dark resonance (or else the largest beam's), in quadrature over the coolants."""
+    """Each mode's two-photon η on the nearest dark resonance, or else its largest η of any beam. The coolant ions add
+    in quadrature.
+    """
     lamb_dicke_rate_per_ms: Floats | None = None
+    """Each mode's cooling rate at low energy, in 1/ms."""
     steady_state_n: tuple[float | None, ...] | None = None
+    """Each mode's steady-state phonon number in the Lamb-Dicke model. None for a mode that is not cooled."""
     shape: str | None = None
-    """chain, zigzag, planar or three-dimensional"""
+    """The crystal's shape: chain, zigzag, planar or three-dimensional."""
     positions_um: Floats | None = None
-    """[ion, axis]"""
+    """The equilibrium positions at [ion, axis], in µm."""
     vectors: Floats | None = None
-    """[mode, ion, axis]: the unit eigenvectors in three dimensions, mass-weighted and without micromotion."""
+    """The unit, mass-weighted eigenvectors at [mode, ion, axis], without micromotion."""
     mathieu_a: Floats | None = None
-    """[axis], of the ``trap_ion``."""
+    """The Mathieu a of the ``trap_ion`` on each axis."""
     mathieu_q: Floats | None = None
+    """The Mathieu q of the ``trap_ion`` on each axis."""
     micromotion_nm: Floats | None = None
-    """[ion, axis]: the amplitude at rest, which is the excess micromotion plus the ion's own −(q/2) r."""
+    """The micromotion's amplitude at [ion, axis], in nm: the excess micromotion plus the ion's own −(q/2) r."""
     modulation_index: dict[str, float] | None = None
-    """By beam: |k · micromotion|, at the coolant ion where that is largest."""
+    """|k · micromotion| of each beam, at the coolant ion where it is largest."""
 
     @property
     def groups(self) -> dict[str, tuple[str, ...]]:
@@ -61,23 +74,30 @@ class Modes(Result):
         return mode_groups(self.mode, self.vectors)
 
     def _tables(self, most_rows: int | None) -> tuple[list[list[str]], list[list[str]]]:
-        table, figures = super()._tables(most_rows)
-        return table, [row for row in figures if getattr(self, row[0], True) is not None]
+        table, scalars = super()._tables(most_rows)
+        return table, [row for row in scalars if getattr(self, row[0], True) is not None]
 
 
 @result
 class CoolingBand(Result):
-    """The Lamb-Dicke figures that the selected mode would have at other frequencies, with its η held fixed."""
+    """The Lamb-Dicke cooling that the selected mode would have at other frequencies, with its η held fixed."""
 
     columns = ("frequency_mhz", "rate_per_ms", "steady_state_n")
 
     frequency_mhz: Floats
+    """The mode frequencies, in MHz."""
     rate_per_ms: Floats
+    """The Lamb-Dicke rate at each, in 1/ms."""
     steady_state_n: tuple[float | None, ...]
+    """The steady-state phonon number at each. None where the light heats."""
     effective_eta: float
+    """The selected mode's η, as in ``Modes.effective_eta``."""
 
 
 def effective_eta(setup: Setup, motion: Motion) -> Floats:
+    """Each mode's two-photon η on the nearest dark resonance, or else its largest η, in quadrature over the
+    coolants.
+    """
     pair = nearest_lambda(setup)
     if pair is None:
         return np.asarray(np.linalg.norm(motion.eta, axis=1).max(axis=1))
@@ -102,7 +122,7 @@ def degeneracy_warnings(motion: Motion, rate_per_ms: Floats) -> list[str]:
 
 
 def _holds_at(rest: AtRest, motion: Motion, n: float, rate_per_ms: float) -> bool:
-    """Whether one mode still has about its Lamb-Dicke rate at n. Of many ions, a typical one decides."""
+    """Whether one mode's W(n) is still near its Lamb-Dicke rate. In a large crystal, one typical ion stands for all."""
     mode = SingleMode(rest, motion)
     if len(motion.excess) > (_MOST_IONS if mode.is_quick else 1):
         weights = (motion.eta[0] ** 2).sum(axis=1)
@@ -114,7 +134,11 @@ def _holds_at(rest: AtRest, motion: Motion, n: float, rate_per_ms: float) -> boo
 
 
 def _beyond_lamb_dicke(setup: Setup, motion: Motion, rates: Floats, steady: tuple[float | None, ...]) -> list[str]:
-    """Each mode is tried, unless that is slow. Then the Doppler shift at which W has fallen is found by bisection."""
+    """A warning for the modes whose steady state lies where W has left its Lamb-Dicke value.
+
+    Where W(n) is quick to solve, every mode is tested. Otherwise the modes are sorted by their Doppler shift, and
+    the first that fails is found by bisection.
+    """
     rest, n = at_rest(setup), np.array([each or 0.0 for each in steady])
     index = index_per_root_n(rest, motion) * np.sqrt(n)
     quick = rest.dense is not None and not motion.rf
@@ -150,15 +174,26 @@ def _of_crystal(crystal: Crystal) -> Modes:
 def modes(setup: Setup | Crystal) -> Modes:
     """A crystal's shape and normal modes, with each mode's η, Lamb-Dicke rate and steady-state n.
 
+    The shape is the one of lowest energy. For a beam of wavevector k and an ion of mass m, whose entry in the mode's
+    unit, mass-weighted eigenvector is b,
+
+        η = k·b √(ħ/2mω), and at low energy dn/dt = −W n + A
+
     Parameters
     ----------
-    setup
-        A ``Setup``, or a bare ``Crystal`` for the shape and the modes alone.
+    setup : Setup or Crystal
+        A whole setup or, for the shape and the modes alone, a bare crystal.
 
     Returns
     -------
     Modes
-        Listed by the axes that they span (x, y, z, xy, xz, yz, xyz), and then by rising frequency.
+        The modes are listed by the axes that they span (x, y, z, xy, xz, yz, xyz), and then by rising frequency.
+
+        - ``mode``, ``frequency_mhz``, ``pattern``, ``vectors``: names, frequencies and eigenvectors.
+        - ``shape``, ``positions_um``: the equilibrium.
+        - ``eta``, ``effective_eta``: η at [mode, coolant ion, beam], and each mode's two-photon η.
+        - ``lamb_dicke_rate_per_ms``, ``steady_state_n``: W, and A/W.
+        - ``mathieu_a``, ``mathieu_q``, ``micromotion_nm``, ``modulation_index``: with an rf drive only.
 
     Examples
     --------
@@ -196,7 +231,32 @@ def modes(setup: Setup | Crystal) -> Modes:
 
 
 def cooling_band(setup: Setup, frequencies_mhz: ArrayLike | None = None) -> CoolingBand:
-    """The Lamb-Dicke rate against mode frequency. Its peak is the bright resonance."""
+    """The Lamb-Dicke cooling rate against mode frequency, with the selected mode's η held fixed.
+
+        W(ω) = A₋(ω) − A₊(ω)
+
+    A₋ and A₊ are the scattering rates on the red and blue sidebands. In EIT cooling the curve's peak is the bright
+    resonance, and its width shows how many modes one setting can cool.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode.
+    frequencies_mhz : array_like, optional
+        The mode frequencies, in MHz. By default, 300 values that reach beyond the crystal's highest mode.
+
+    Returns
+    -------
+    CoolingBand
+        ``rate_per_ms`` and ``steady_state_n`` at each ``frequency_mhz``, and the ``effective_eta`` that they hold for.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> band = coolcore.cooling_band(coolcore.load_setup("lambda-stretch"), [1.0, 1.84, 3.0])
+    >>> band.rate_per_ms.round(1)
+    array([ 1.8, 28.8, 22. ])
+    """
     mode = selected_mode(setup)
     if frequencies_mhz is None:
         top = max(1.4 * all_modes(setup).omega.max(), 2 * mode.omega[0]) / math.tau

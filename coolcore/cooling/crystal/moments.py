@@ -21,17 +21,24 @@ _MOMENT_DRAWS = 20_000
 
 @result
 class MomentRates(Result):
-    """The moments are those of the P-function: the normally ordered ⟨a†ᵏ aᵏ⟩."""
+    """A moment ⟨nᵏ⟩ of each mode's P-function, which is the normally ordered ⟨a†ᵏ aᵏ⟩, and its rate of change."""
 
     columns = ("mode", "moment", "moment_error", "moment_rate_per_ms", "moment_rate_error_per_ms")
 
     mode: tuple[str, ...]
+    """The modes' names."""
     moment: Floats
+    """⟨nᵏ⟩ of each mode."""
     moment_error: Floats
+    """Its standard error. It is 0 for a tabulated distribution."""
     moment_rate_per_ms: Floats
+    """d⟨nᵏ⟩/dt without heating, in 1/ms. It is negative while the mode cools."""
     moment_rate_error_per_ms: Floats
+    """The standard error of that, in 1/ms."""
     order: int
+    """The power k."""
     seed: int
+    """The seed of the draws."""
 
 
 def checked_weights(weights: ArrayLike | None, rows: int) -> Floats:
@@ -67,10 +74,50 @@ def moment_rates(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> MomentRates:
-    """d⟨n_μᵏ⟩/dt = −k ⟨n_μᵏ W_μ(n)⟩ for every mode μ, with k = ``order``.
+    """How fast the moments of any phase-averaged distribution of the modes change (Section V of the paper).
 
-    ``distribution`` is a function that draws one occupancy for each mode from the generator that it
-    is given, or a table with one such vector a row, and the rows' probabilities in ``weights``.
+        d⟨n_μᵏ⟩/dt = −k ⟨n_μᵏ W_μ(n_1, n_2, ...)⟩
+
+    The averages are over the Glauber-Sudarshan P-function of all modes, in which n_μ = |α_μ|². Heating is left out.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap.
+    distribution : array_like or callable
+        The P-function. Either a table with one column for each mode, in the order of ``modes``, and one row for each
+        set of phonon numbers. Or a function that draws one such row from the ``numpy.random.Generator`` that it is
+        given.
+    weights : array_like, optional
+        The probability of each row of a table. They need not add up to 1. By default they are equal.
+    order : int, default 1
+        The power k, from 1 to 20.
+    relative_error : float, default 0.02
+        Sampling goes on until the standard error of every rate is this fraction of the rate.
+    seed : int, default 0
+        Seeds the random draws. The same seed gives the same result on any number of threads.
+    threads : int, optional
+        The number of threads. By default, one for each core.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    MomentRates
+        - ``mode``, ``moment``, ``moment_error``: each mode's name, ⟨nᵏ⟩ and its standard error.
+        - ``moment_rate_per_ms``, ``moment_rate_error_per_ms``: d⟨nᵏ⟩/dt and its standard error, in 1/ms.
+        - ``order``, ``seed``: as given.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("doppler")
+    >>> found = coolcore.moment_rates(setup, [[1], [3]], weights=[3, 1], order=2)
+    >>> found.moment, found.moment_rate_per_ms.round(-1)
+    (array([3.]), array([-30.]))
     """
     effort, motion = Effort(relative_error, seed, threads, max_minutes, progress), all_modes(setup)
     order = checked_count("order", order, 1, 20)
@@ -88,17 +135,17 @@ def moment_rates(
         shares, moment_error = checked_weights(weights, len(rows)), np.zeros(rows.shape[1])
     moment = shares @ rows**order
 
-    # Rare hot rows carry the high moments, so they are picked more often, and weighted down again.
-    def favour(n: Floats) -> Floats:
+    # Importance sampling: rare hot rows dominate the high moments, so they are drawn more often and weigh less.
+    def importance(n: Floats) -> Floats:
         return 1 + (n**order / np.maximum(moment, 1e-300)).mean(axis=1)
 
-    odds = np.cumsum(shares * favour(rows))
+    odds = np.cumsum(shares * importance(rows))
 
     def pick(rng: np.random.Generator) -> Floats:
         return rows[np.searchsorted(odds, odds[-1] * rng.random(), side="right")]
 
     def weigh(n: Floats) -> Floats:
-        return n**order / favour(n)[:, None]
+        return n**order / importance(n)[:, None]
 
     def report(estimate: Estimate) -> MomentRates:
         return MomentRates(

@@ -1,4 +1,4 @@
-"""Every mode's cooling rate while all of them move (Sections V and VI)."""
+"""Every mode's cooling rate while all modes are excited (Sections V and VI)."""
 
 import contextlib
 from collections.abc import Callable
@@ -27,29 +27,38 @@ from coolcore.setups.schema import Setup
 MotionalState = Literal["thermal", "pac", "single"]
 Draw = Callable[[np.random.Generator], Floats]
 _ROUND = 32
+"""The errors are checked after each multiple of this many draws."""
 
 
 @result
 class Multimode(Result):
-    """``rate_per_ms`` is −(d⟨n⟩/dt) / ⟨n⟩ of each mode, and ``rate_error_per_ms`` its standard error."""
+    """The cooling rate of each mode of a crystal whose modes are all excited."""
 
     columns = ("mode", "n", "rate_per_ms", "rate_error_per_ms", "lamb_dicke_rate_per_ms")
 
     mode: tuple[str, ...]
+    """The modes' names."""
     n: Floats
+    """Each mode's mean phonon number."""
     rate_per_ms: Floats
+    """−(d⟨n⟩/dt)/⟨n⟩ of each mode, without heating, in 1/ms."""
     rate_error_per_ms: Floats
+    """The standard error of each rate, in 1/ms."""
     lamb_dicke_rate_per_ms: Floats
+    """Each mode's rate in a cold crystal, in 1/ms."""
     state: str
+    """The motional state: "thermal", "pac" or "single"."""
     temperature_mk: float | None
+    """The temperature in mK, or None if ``n`` was given."""
     samples: int
-    """Groups of sixteen trajectories at each coolant site."""
+    """The number of draws. Each is sixteen trajectories at each coolant site."""
     seed: int
+    """The seed of the draws."""
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard to work on a sampled figure, and from which seed."""
+    """The precision, seed and limits of a sampled calculation."""
 
     relative_error: float
     seed: int
@@ -73,7 +82,10 @@ class Estimate:
 
 
 def ratio_estimate(weights: Floats, rates: Floats) -> Estimate:
-    """Dividing by the draws' own mean, not the true one, takes most of their scatter out."""
+    """Σ w W / Σ w for each mode, from draws at [sample, mode], with its standard error.
+
+    Dividing by the sampled sum of the weights, rather than by its expectation, cancels most of their scatter.
+    """
     weights = np.where(weights.any(axis=0), weights, 1.0)
     weights /= weights.sum(axis=0)
     rate = (weights * rates).sum(axis=0)
@@ -122,7 +134,7 @@ def sample_rates(
                 continue
             n, rates = np.swapaxes(drawn, 0, 1)
             estimate = replace(ratio_estimate(weigh(n), rates), warnings=tuple(warnings))
-            # A rate that is near zero cannot be known to a share of itself.
+            # A relative error means nothing for a rate near zero, so the scale has a lower limit.
             scale = np.maximum(
                 np.abs(estimate.rate),
                 0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(lamb_dicke_rates.rate_per_ms) + 1e-300,
@@ -158,6 +170,7 @@ def thermal_occupancies(motion: Motion, temperature_mk: float) -> Floats:
 
 
 def occupancy_draw(state: str, n: Floats) -> Draw:
+    """A function that draws each mode's |α|² from its P-function: exponential if thermal, and otherwise fixed at n."""
     return (lambda rng: rng.exponential(n)) if state == "thermal" else (lambda rng: n)
 
 
@@ -179,11 +192,51 @@ def multimode(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> Multimode:
-    """Each mode's rate, at a temperature (by default 0.5 mK) or at one occupancy ``n`` for each mode.
+    """Every mode's cooling rate while all the modes are excited (Sections V and VI of the paper).
 
-    ``thermal``: every mode is thermal with that mean; the default with a temperature.
-    ``pac``: every mode is coherent, with a random phase; the default with ``n``.
-    ``single``: each mode is coherent while the others rest. That needs no sampling, and has no error.
+    Each mode's Doppler shift changes the cooling of the others. The rate of mode μ is averaged over the P-function
+    of all modes, by sampling classical trajectories:
+
+        rate_μ = −(d⟨n_μ⟩/dt) / ⟨n_μ⟩ = ⟨n_μ W_μ(n_1, n_2, ...)⟩ / ⟨n_μ⟩
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap.
+    temperature_mk : float, optional
+        The temperature of every mode in mK, so that n̄ = k_B T / ħω. It is 0.5 mK unless ``n`` is given.
+    n : array_like, optional
+        One mean phonon number for each mode, in the order of ``modes``, in place of a temperature.
+    state : {"thermal", "pac", "single"}, optional
+        "thermal": every mode is thermal. This is the default with a temperature.
+        "pac": every mode is coherent, with a random phase. This is the default with ``n``.
+        "single": one mode at a time is coherent, and the others rest. This needs no sampling.
+    relative_error : float, default 0.02
+        Sampling goes on until the standard error of every rate is this fraction of the rate.
+    seed : int, default 0
+        Seeds the random draws. The same seed gives the same result on any number of threads.
+    threads : int, optional
+        The number of threads. By default, one for each core.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    Multimode
+        - ``mode``, ``n``: each mode's name and mean phonon number.
+        - ``rate_per_ms``, ``rate_error_per_ms``: its rate without heating, and the standard error, in 1/ms.
+        - ``lamb_dicke_rate_per_ms``: its rate in a cold crystal.
+        - ``state``, ``temperature_mk``, ``samples``, ``seed``: what was sampled.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> found = coolcore.multimode(coolcore.load_setup("ba-experiment"), 0.5, relative_error=0.1)
+    >>> found.mode[4], round(found.rate_per_ms[4]), round(found.lamb_dicke_rate_per_ms[4])
+    ('z1', 2, 3)
     """
     effort, motion = Effort(relative_error, seed, threads, max_minutes, progress), all_modes(setup)
     if n is not None and temperature_mk is not None:

@@ -28,12 +28,13 @@ _TIMES = 41
 _INSTANT = 1e-5
 """A time with ωt below this is treated as t = 0."""
 _EMPTY = 1e-9
+"""Below this n̄, W is not defined."""
 _MOST_PROBABILITIES = 5e6
 
 
 @result
 class QuantumCooling(Result):
-    """The ion starts in its steady state at rest, and takes a few relaxation times to feel the motion."""
+    """The phonon distribution of one mode against time, from the fully quantum model."""
 
     columns = (
         "time_ms", "n", "rate_per_ms", "coherent_n", "thermal_n", "fidelity_tpac", "fidelity_pac", "fidelity_thermal",
@@ -41,24 +42,33 @@ class QuantumCooling(Result):
     unprinted = ("probability",)
 
     time_ms: Floats
+    """The times, in ms."""
     n: Floats
+    """The mean phonon number n̄ at each time."""
     rate_per_ms: Floats
-    """W_FQ = −(dn/dt) / n. At t = 0 it holds only the heating, since the ion has yet to respond."""
+    """W = −(dn̄/dt)/n̄, in 1/ms. At t = 0 it holds only the heating, since the ion has yet to respond."""
     probability: Floats
-    """[time, Fock n]"""
+    """The population of each Fock state, at [time, Fock state]."""
     coherent_n: tuple[float | None, ...]
-    """√(n̄(n̄ + 1) − σ²); None where that is imaginary."""
+    """The coherent part √(n̄(n̄ + 1) − σ²) of n̄, for the variance σ². None where that is imaginary."""
     thermal_n: tuple[float | None, ...]
+    """The rest of n̄. None where the coherent part is."""
     fidelity_tpac: Floats
+    """The fidelity to the thermal phase-averaged coherent state with those two parts."""
     fidelity_pac: Floats
+    """The fidelity to the phase-averaged coherent state of the same mean."""
     fidelity_thermal: Floats
+    """The fidelity to the thermal state of the same mean."""
     ladder_size: int
+    """The number of Fock states in ``probability``."""
     band: int
     """The largest |n − n′| of the coherences that were kept."""
 
 
-def _paths(problem: QuantumProblem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
-    """The semiclassical path from ``n0``, without and with heating, on a coarse table."""
+def _semiclassical_paths(problem: QuantumProblem, n0: float, until_ms: float) -> tuple[Flow, Flow]:
+    """The semiclassical n(t) from ``n0``, without and with heating. It sizes the Fock ladder, so a coarse table will
+    do.
+    """
     top = 2 * n0 + 20
     while True:
         problem.tick()
@@ -72,8 +82,8 @@ def _paths(problem: QuantumProblem, n0: float, until_ms: float) -> tuple[Flow, F
 
 
 def _span_ms(problem: QuantumProblem, n0: float, state: str) -> float:
-    """Until the mode is near its steady state, or has heated by a good margin. It has two figures."""
-    heated = _paths(problem, n0 * (2 if state == "thermal" else 1), 0.0)[1]
+    """The default time span, to two digits: until the mode is near its steady state, or has clearly heated."""
+    heated = _semiclassical_paths(problem, n0 * (2 if state == "thermal" else 1), 0.0)[1]
     start = float(heated.at(0.0))
     if heated.settles:
         gap = min(abs(start - heated.end), max(heated.end, 0.01))
@@ -85,7 +95,8 @@ def _span_ms(problem: QuantumProblem, n0: float, state: str) -> float:
 
 
 def _ladder(problem: QuantumProblem, n0: float, state: str, until_ms: float) -> Ladder:
-    plain, heated = _paths(problem, n0, until_ms)
+    """The Fock states that hold the mode's distribution up to ``until_ms``."""
+    plain, heated = _semiclassical_paths(problem, n0, until_ms)
     times = until_ms * np.linspace(0, 1, 200) ** 2
     coherent, total = plain.at(times), heated.at(times)
     if state == "thermal":
@@ -108,10 +119,50 @@ def quantum(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> QuantumCooling:
-    """dρ/dt = Lρ on the internal states ⊗ the selected mode's Fock ladder, to all orders in η and with recoil.
+    """The phonon distribution of the selected mode against time, from the fully quantum model (Section III).
 
-    The mode starts phase-averaged coherent or thermal, with mean ``n0``. By default the times span the
-    cooling, and ``max_memory_gb`` is half of the memory that is free.
+    The master equation of one coolant ion and the mode is solved on a ladder of Fock states, to all orders in η:
+
+        dρ/dt = −i[H, ρ] + decay with recoil + laser linewidths + trap heating
+
+    The ion starts in its steady state at rest, and takes a few relaxation times to respond to the motion. The ladder
+    and the band of Fock coherences both grow until the result converges. Micromotion is left out.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode. A crystal may hold only one coolant ion.
+    n0 : float, default 100
+        The mean phonon number at t = 0.
+    times_ms : array_like, optional
+        Up to 2000 times, in ms. By default, 41 times that span the cooling.
+    state : {"pac", "thermal"}, default "pac"
+        The mode's state at t = 0: phase-averaged coherent, or thermal.
+    max_memory_gb : float, optional
+        A problem that needs more memory than this, in GB, is refused before it starts. By default, half of the free
+        memory.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    QuantumCooling
+        - ``time_ms``, ``n``, ``rate_per_ms``: the mean n̄, and W = −(dn̄/dt)/n̄.
+        - ``probability``: the Fock populations, at [time, Fock state].
+        - ``coherent_n``, ``thermal_n``: the two parts of n̄ (Appendix C).
+        - ``fidelity_tpac``, ``fidelity_pac``, ``fidelity_thermal``: to the displaced thermal, coherent and thermal
+        states of the same mean.
+        - ``ladder_size``, ``band``: the number of Fock states, and the largest |n − n′| of the coherences kept.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> found = coolcore.quantum(coolcore.load_setup("lambda-stretch"), 5, [0, 0.05, 0.1])
+    >>> found.n.round(2)
+    array([5.  , 1.31, 0.34])
     """
     n0 = checked_number("n0", n0, 0, MAX_N)
     checked_state(state, ("pac", "thermal"))

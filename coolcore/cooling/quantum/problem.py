@@ -1,4 +1,8 @@
-"""A setup as a quantum problem: its ladder, its cost, and the checks on both of its cut-offs."""
+"""The quantum model of one setup: its Fock ladder, its cost, and the convergence checks.
+
+There are two cut-offs. The ladder is the range of Fock states that is kept, and the band is the largest |n − n′| of
+the coherences ⟨n|ρ|n′⟩ that are kept.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,9 +32,9 @@ _FIRST_MARGIN, _LAST_MARGIN = 2, 14
 _SPREAD = 4.0
 """A ladder reaches this many times √(n_th + ½) past √n, which leaves out about 1e-7 of a state."""
 _EDGE = 1e-4
-"""The most, as a share of n̄, that the levels at a ladder's end may add to it."""
+"""The largest fraction of n̄ that the Fock states at either end of the ladder may contribute."""
 _AGREEMENT = 3e-3
-"""Between two bands in a row. The wider one is then some ten times closer to the limit."""
+"""The relative difference allowed between two bands in a row. The wider is then about ten times closer to the limit."""
 _CHECKED_KICK, _LARGEST_KICK = 0.45, 1.0
 
 
@@ -54,7 +58,7 @@ def _quantised(setup: Setup, rest: AtRest, motion: Motion) -> Quantised:
 
 
 class Run:
-    """The equation on one ladder. Times are in ms."""
+    """The master equation on one ladder and band. Times are in ms."""
 
     def __init__(self, system: Quantised, ladder: Ladder, poles: int, tick: Callable[[], None]) -> None:
         self.ladder, self.levels = ladder, np.arange(ladder.low, ladder.high + 1.0)
@@ -66,7 +70,7 @@ class Run:
         self._propagator = Propagator(equation, self._frame.probability, self.levels, system.omega, tick)
 
     def start(self, coherent: float, thermal: float) -> Floats:
-        """A thermal state or, with no thermal part, a phase-averaged coherent one."""
+        """The Fock populations of a thermal state or, if ``thermal`` is 0, of a phase-averaged coherent state."""
         if thermal:
             weights = (thermal / (1 + thermal)) ** self.levels
         else:
@@ -86,15 +90,15 @@ class Run:
 
 @dataclass(frozen=True)
 class RunOutput:
-    """What one run found. Two runs agree if ``figures`` differ by a small share of ``scales``."""
+    """The output of one run. Two runs agree if their ``checked`` values differ by a small fraction of ``scales``."""
 
-    figures: Floats
+    checked: Floats
     scales: Floats
     value: Any
 
 
 class QuantumProblem:
-    """For occupancies up to about ``n``. ``advice`` says what the caller could reduce, should it be too large."""
+    """For phonon numbers up to about ``n``. ``advice`` tells the user what to reduce if the problem is too large."""
 
     def __init__(
         self, setup: Setup, n: float, advice: str, max_memory_gb: float | None, max_minutes: float, progress: Progress
@@ -134,12 +138,14 @@ class QuantumProblem:
         return Ladder(math.floor(low), math.ceil(high), _FIRST_MARGIN, weight * self.semiclassical.index_per_root_n)
 
     def _poles(self, ladder: Ladder) -> int:
-        """The order of the recoil. For a large kick it rises with the band, so that one check covers both."""
+        """The order to which the recoil is expanded. For a large kick it rises with the band, so one check
+        covers both.
+        """
         kick = self.system.largest_kick
         return 2 if kick < 0.05 else 4 if kick < 0.15 or ladder.margin == _FIRST_MARGIN else 6
 
     def _cost(self, ladder: Ladder) -> tuple[float, float]:
-        """Bytes and seconds, from a sample of the layers. The seconds are fitted to a profile."""
+        """The memory in bytes and the time in seconds, from a sample of the blocks. The time is fitted to a profile."""
         thickness, size = self.system.thickness, len(self.system.rest)
         bands = np.minimum(ladder.band_at(np.linspace(ladder.low, ladder.high, 200)), ladder.size)
         entries, layers = (bands + 0.5) * thickness, 2 * ladder.size / thickness
@@ -151,7 +157,7 @@ class QuantumProblem:
         return float(memory), float(layers * (3e-10 * np.mean(side**3) + 1.5e-3) + 1e-8 * inverses)
 
     def check_memory(self, ladder: Ladder, amount: str = "about") -> None:
-        """Refuse a ladder whose check, with one more coherence, would not fit."""
+        """Refuse a ladder if its convergence check, which needs a band wider by one, would not fit in memory."""
         wider = replace(ladder, margin=ladder.margin + 1)
         if (needed := self._cost(wider)[0]) > self._limit:
             raise InputError(
@@ -210,7 +216,7 @@ class QuantumProblem:
                 ladder = longer
                 continue
             if earlier:
-                miss = float((np.abs(answer.figures - earlier.figures) / answer.scales).max())
+                miss = float((np.abs(answer.checked - earlier.checked) / answer.scales).max())
                 if miss < _AGREEMENT:
                     return answer.value, []
             wider = replace(ladder, margin=ladder.margin + 1)

@@ -5,7 +5,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 
 _UNRESOLVED = 1e-4
-"""The share of n̄² to which the ladder gives the square of the coherent part."""
+"""A squared coherent part under this fraction of n̄² is within the ladder's error, and counts as zero."""
 
 
 def displaced_thermal(coherent: Floats, thermal: Floats, levels: int) -> Floats:

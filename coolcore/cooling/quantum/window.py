@@ -25,15 +25,18 @@ _MOST_COOLING = 0.7
 
 @result
 class QuantumRate(Result):
-    """W = −(dn/dt) / n of a phase-averaged coherent state, in the three models."""
+    """W = −(dn/dt)/n of a phase-averaged coherent state, in the quantum, semiclassical and Lamb-Dicke models."""
 
     columns = ("n", "rate_per_ms", "semiclassical_rate_per_ms", "lamb_dicke_rate_per_ms", "epsilon")
 
     n: Floats
+    """The mean phonon numbers."""
     rate_per_ms: Floats
+    """The fully quantum rate, heating included, in 1/ms."""
     semiclassical_rate_per_ms: Floats
+    """The rate of ``cooling_rate``, which has no heating, in 1/ms."""
     lamb_dicke_rate_per_ms: Floats
-    """W − A/n"""
+    """W − A/n of the Lamb-Dicke model, in 1/ms."""
     epsilon: Floats
     """η √(2n + 1). The Lamb-Dicke model holds below about 0.1, and the semiclassical one above."""
 
@@ -55,9 +58,10 @@ def _settling_ms(problem: QuantumProblem, n: Floats, rate_per_ms: Floats) -> tup
 
 
 def _slope_at(n: float, start: float, time_ms: float, scale: float, run: Run) -> RunOutput:
-    """dn/dt of the state that has settled by the time its mean is ``n``.
+    """dn/dt of the state whose mean is ``n`` after the settling time ``time_ms``.
 
-    The first start nearly gets there. The equation is linear, so a mixture with a second one does exactly.
+    A coherent state at ``start`` ends near n. The master equation is linear, so a mixture with a second start ends
+    exactly at n.
     """
 
     def settled(coherent: float) -> tuple[float, float]:
@@ -81,9 +85,41 @@ def quantum_rate(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> QuantumRate:
-    """W_FQ(n) = −Tr[n̂ dρ/dt] / n, once the ion has settled into the motion, beside the two simpler models.
+    """The fully quantum cooling rate at any phonon number, beside the two simpler models (Fig. 2 of the paper).
 
-    A partial result holds the values of ``n`` that are done, which are the lowest.
+        W(n) = −Tr[a†a dρ/dt] / n
+
+    The mode is in a phase-averaged coherent state, and the ion is given eight relaxation times to respond to it.
+    Only the Fock states near each n are kept, so n can be far larger than ``quantum`` allows.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode. A crystal may hold only one coolant ion.
+    n : array_like
+        Mean phonon numbers, from 10⁻⁶ to 10⁶. They are solved in rising order.
+    max_memory_gb : float, optional
+        A problem that needs more memory than this, in GB, is refused before it starts. By default, half of the free
+        memory.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    QuantumRate
+        - ``n``, ``rate_per_ms``: the quantum rate in 1/ms, heating included.
+        - ``semiclassical_rate_per_ms``, ``lamb_dicke_rate_per_ms``: W(n) of ``cooling_rate``, and W − A/n.
+        - ``epsilon``: η√(2n + 1). The Lamb-Dicke model holds below about 0.1, and the semiclassical one above.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> found = coolcore.quantum_rate(coolcore.load_setup("lambda-stretch"), [10])
+    >>> found.rate_per_ms.round(1), found.semiclassical_rate_per_ms.round(1)
+    (array([24.]), array([24.3]))
     """
     n = checked_list("n", n, MIN_N, MAX_N)
     problem = QuantumProblem(setup, float(n.max()), "Reduce the largest n", max_memory_gb, max_minutes, progress)

@@ -23,42 +23,57 @@ _TIMES = 201
 
 @result
 class Cooling(Result):
-    """``n`` follows dn/dt = −W(n) n, as in the paper. ``n_with_heating`` adds the Lamb-Dicke heating."""
+    """The phonon number of one mode against time."""
 
     columns = ("time_ms", "n", "n_with_heating")
 
     time_ms: Floats
+    """The times, in ms."""
     n: Floats
+    """The solution of dn/dt = −W(n) n, without heating, as in the paper."""
     n_with_heating: Floats
+    """The solution of dn/dt = −W(n) n + A, with the Lamb-Dicke heating A."""
     n0: float
+    """The phonon number at t = 0."""
     target: float
+    """The phonon number at which the mode counts as recooled."""
     recool_time_ms: float | None
-    """From ``n0`` to ``target``; None if it never gets there."""
+    """The time from ``n0`` to ``target`` without heating, in ms. None if the mode never gets there."""
     recool_time_with_heating_ms: float | None
+    """The same with heating, in ms."""
 
 
 @result
 class Recooling(Result):
-    """The time from each n₀ to the target, without heating. None where the mode is not recooled."""
+    """The recooling time against the starting phonon number, without heating."""
 
     columns = ("n0", "recool_time_ms")
 
     n0: Floats
+    """The starting phonon numbers."""
     recool_time_ms: tuple[float | None, ...]
+    """The time from each ``n0`` to ``target``, in ms. None where the mode is never recooled."""
     target: float
+    """The phonon number at which the mode counts as recooled."""
 
 
 def flow_on(table: RateTable, start: float, heating_per_ms: float = 0.0) -> Flow:
+    """The solution of dn/dt = −W(n) n + A from n = ``start``, within the range of this table."""
     return Flow(table.n, heating_per_ms - table.rate_per_ms * table.n, start)
 
 
 def check_reach(segments: Segments, name: str, n: float) -> None:
+    """Refuse a phonon number above the largest at which W can be solved."""
     if n > segments.edges[-1]:
         raise InputError(f"With so large an η, {name} can be at most {segments.edges[-1]:.3g}, but is {n:g}.")
 
 
 def flow_from(setup: Setup, start: float, heating_per_ms: float = 0.0, *, for_ms: float = 0.0) -> Flow:
-    """The path from ``start``: down for as far as it goes, or up by a good margin and for ``for_ms``."""
+    """The solution of dn/dt = −W(n) n + A from n = ``start``, with W tabulated as far as it is needed.
+
+    A mode that cools is followed to its steady state. One that heats is followed to about three times ``start``, and
+    for at least ``for_ms``.
+    """
     segments = Segments(setup)
     check_reach(segments, "n0", start)
     first = last = segments.index(start)
@@ -76,6 +91,7 @@ def flow_from(setup: Setup, start: float, heating_per_ms: float = 0.0, *, for_ms
 
 
 def time_down_to(flow: Flow, n0: float, target: float) -> float | None:
+    """The time in ms at which n falls to ``target``, or None if it never does."""
     time = 0.0 if n0 <= target else float(flow.time_to(target))
     return time if math.isfinite(time) else None
 
@@ -86,7 +102,7 @@ def idle_span_ms(motion: Motion) -> float:
 
 
 def _span_ms(flows: tuple[Flow, Flow], motion: Motion, n0: float, target: float) -> float:
-    """Long enough to show where the mode is going."""
+    """The default time span: until the mode is well below the target, has settled, or has clearly heated."""
     for flow in flows:
         if flow.direction < 0:
             goal = max(min(target, n0) / 4, flow.end + 1e-3 * min(n0 - flow.end, 100 * flow.end))
@@ -97,7 +113,8 @@ def _span_ms(flows: tuple[Flow, Flow], motion: Motion, n0: float, target: float)
     return min(idle_span_ms(motion), *(flow.duration for flow in flows))
 
 
-def _fate(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> list[str]:
+def _recooling_warnings(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> list[str]:
+    """Why the mode does not reach the target, if it does not."""
     if n0 <= target:
         return []
     if time_down_to(plain, n0, target) is None:
@@ -115,7 +132,41 @@ def _fate(setup: Setup, plain: Flow, heated: Flow, n0: float, target: float) -> 
 
 
 def cool(setup: Setup, n0: float = 100.0, *, target: float = 1.0, times_ms: ArrayLike | None = None) -> Cooling:
-    """n(t) from a coherent state at ``n0``, and the recooling time ∫ dn / (n W(n)) down to ``target``."""
+    """The phonon number of the selected mode against time, and the time that it takes to recool.
+
+    The mode starts in a coherent state with a random phase, and the other modes rest. With W(n) from ``cooling_rate``,
+
+        dn/dt = −W(n) n, and the recooling time is ∫ dn / (n W(n)) from target to n0
+
+    A second curve adds the Lamb-Dicke heating A to dn/dt.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode.
+    n0 : float, default 100
+        The phonon number at t = 0, up to 10⁶.
+    target : float, default 1
+        The phonon number at which the mode counts as recooled.
+    times_ms : array_like, optional
+        The times at which to give n, in ms. By default, 201 times that span the cooling.
+
+    Returns
+    -------
+    Cooling
+        - ``time_ms``, ``n``, ``n_with_heating``: the two curves.
+        - ``recool_time_ms``, ``recool_time_with_heating_ms``: None if the target is never reached.
+        - ``n0``, ``target``: as given.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> cooling = coolcore.cool(coolcore.load_setup("ba-experiment"), 100, times_ms=[0, 0.1, 0.2])
+    >>> cooling.n.round(1)
+    array([100. ,  83.5,  68.9])
+    >>> round(cooling.recool_time_ms, 2)
+    1.83
+    """
     n0, target = checked_number("n0", n0, 0, MAX_N), checked_number("target", target, MIN_TARGET, MAX_N)
     times = None if times_ms is None else checked_list("times_ms", times_ms, 0, 1e12)
     motion = selected_mode(setup)
@@ -124,7 +175,7 @@ def cool(setup: Setup, n0: float = 100.0, *, target: float = 1.0, times_ms: Arra
     plain, heated = (
         flow_from(setup, n0, heating, for_ms=for_ms) for heating in (0.0, lamb_dicke_rates.heating_per_ms[0])
     )
-    warnings = mode_warnings(setup, motion, lamb_dicke_rates) + _fate(setup, plain, heated, n0, target)
+    warnings = mode_warnings(setup, motion, lamb_dicke_rates) + _recooling_warnings(setup, plain, heated, n0, target)
     if times is None:
         times = np.linspace(0, _span_ms((plain, heated), motion, n0, target), _TIMES)
     elif for_ms > (runaway := min(plain, heated, key=lambda flow: flow.duration)).duration:
@@ -144,14 +195,40 @@ def cool(setup: Setup, n0: float = 100.0, *, target: float = 1.0, times_ms: Arra
 
 
 def recool_times_on(table: RateTable, n0: Floats, target: float) -> Floats:
-    """Infinite where the mode is not recooled. The table must start at n = 0."""
+    """The recooling time in ms from each ``n0``, or infinity. The table must start at n = 0."""
     # Backwards in time, one path from the target passes every n0 that leads to it.
     upward = Flow(table.n, table.rate_per_ms * table.n, target)
     return np.where(n0 <= target, 0.0, upward.time_to(n0) if upward.direction > 0 else np.inf)
 
 
 def recooling_times(setup: Setup, n0: ArrayLike | None = None, *, target: float = 1.0) -> Recooling:
-    """The recooling time against n₀; by default from ``target`` to just under the capture range."""
+    """The recooling time of the selected mode from many starting phonon numbers, as in Fig. 4a of the paper.
+
+        t(n0) = ∫ dn / (n W(n)) from target to n0
+
+    It leaves out heating, and diverges at the capture range.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap. ``setup.mode`` selects the mode.
+    n0 : array_like, optional
+        The starting phonon numbers, up to 10⁶. By default, 100 values from ``target`` to just under the capture range.
+    target : float, default 1
+        The phonon number at which the mode counts as recooled.
+
+    Returns
+    -------
+    Recooling
+        ``recool_time_ms`` from each ``n0`` to ``target``, or None where the mode is never recooled.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> found = coolcore.recooling_times(coolcore.load_setup("ba-experiment"), [10, 1000, 5000])
+    >>> [time and round(time, 1) for time in found.recool_time_ms]
+    [0.8, 5.1, None]
+    """
     target = checked_number("target", target, MIN_TARGET, MAX_N)
     starts = None if n0 is None else checked_list("n0", n0, 0, MAX_N)
     reach = 0.0 if starts is None else float(starts.max())

@@ -18,12 +18,14 @@ from coolcore.model.unknowns import Unknowns
 from coolcore.setups.schema import Setup
 
 _WARM_TOLERANCE = 0.05
+"""The estimated relative error of the warm spectrum above which it warns."""
 _AGREEMENT = 1.5e-3
+"""The relative difference allowed between the spectra on a set of unknowns and on a wider set."""
 _PROBES = 6
 
 
 def _probes(setup: Setup, beam: int, shifts: Floats) -> Probes:
-    """Each of a few points itself, or else ranges that cover the scan."""
+    """The detunings for which the unknowns are chosen: each point of a short scan, or ranges that cover a long one."""
     distinct, unit = np.unique(shifts), -np.eye(len(setup.beams))[beam]
     parts = np.array_split(distinct, len(distinct) if len(distinct) <= _PROBES + 2 else _PROBES)
     points = [(unit * part[len(part) // 2], unit * np.ptp(part) / 4) for part in parts]
@@ -33,10 +35,12 @@ def _probes(setup: Setup, beam: int, shifts: Floats) -> Probes:
 
 
 def _shifts(setup: Setup, beam: int, detunings_mhz: Floats) -> Floats:
+    """The scan's detunings less the beam's own, in rad/µs."""
     return math.tau * (detunings_mhz - setup.beams[beam].detuning_mhz)
 
 
 def scan_unknowns(setup: Setup, beam: int, detunings_mhz: Floats, tolerance: float = TOLERANCE) -> Truncation:
+    """The elements of ρ that are needed along this scan."""
     ion = Light.of(setup).ion
     if (frame := frame_of(ion)) and frame[1]:
         return Truncation(frame[0], 0.0, frame[0])
@@ -44,10 +48,10 @@ def scan_unknowns(setup: Setup, beam: int, detunings_mhz: Floats, tolerance: flo
 
 
 def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[LineScan, Floats, list[str]]:
-    """The unknowns grow, for the points that differ most, until a wider set gives the same curve."""
+    """The spectrum at rest, converged: unknowns are added until a wider set gives the same curve."""
     ion, curve = scan.generator.ion, scan.at_rest()
     if found.error and len(curve) > _PROBES + 2:
-        # In a dip, a leak counts that is nothing elsewhere.
+        # At the bottom of a dip, weak couplings matter that are negligible elsewhere.
         at_dip = truncated(ion, found.unknowns, _probes(setup, scan.beam, scan.shifts[[curve.argmin()]]))
         if at_dip.unknowns != found.unknowns:
             scan = replace(scan, generator=Generator(ion, at_dip.unknowns))
@@ -73,10 +77,10 @@ def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[L
 def excited_population(
     setup: Setup, beam: int, detunings_mhz: Floats, temperature_mk: float, *, held: Unknowns | None = None
 ) -> tuple[Floats, tuple[str, ...]]:
-    """The spectrum's values and warnings.
+    """The excited population at each detuning, and warnings.
 
-    A fit's inner loop gives the unknowns to be ``held``. That skips every check, and keeps the curve smooth
-    in the parameters.
+    A fit passes the unknowns to use as ``held``. That skips the convergence checks, and keeps the curve a smooth
+    function of the fitted parameters.
     """
     light, has_rf = Light.of(setup), bool(setup.crystal and setup.crystal.rf_mhz)
     ion, motion = light.ion, all_modes(setup) if has_rf or temperature_mk else None

@@ -36,7 +36,49 @@ def sampled_spectrum(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> Spectrum:
-    """``spectrum`` with every mode thermal and nothing expanded. ``error`` holds the standard errors."""
+    """The fluorescence spectrum of a warm crystal, to all orders in its motion.
+
+    The master equation is integrated along classical trajectories. Their amplitudes are drawn from a thermal state
+    of every mode, with n̄ = k_B T / ħω, and the excited population is averaged over time and over the draws. This is
+    far slower than ``spectrum``, so use it where that warns.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap.
+    detunings_mhz : array_like, optional
+        The scanned beam's detunings, in MHz. Positive is blue. By default, about 250 values around the beam's own
+        detuning and the dark resonances near it.
+    beam : str, optional
+        The name of the scanned beam. By default, the first.
+    temperature_mk : float, default 0.5
+        The temperature of every mode, in mK.
+    relative_error : float, default 0.02
+        Each point is sampled until its standard error is this fraction of its value.
+    seed : int, default 0
+        Seeds the random draws. The same seed gives the same result on any number of threads.
+    threads : int, optional
+        The number of threads. By default, one for each core.
+    max_minutes : float, default 30
+        The time limit, in minutes. Work that is estimated to take longer is refused. Work that reaches the limit
+        returns its result so far, with a warning.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    Spectrum
+        - ``detuning_mhz``, ``excited_population``, ``error``: the curve, and its standard errors.
+        - ``dark_resonances``: the detuning in MHz of each two-photon resonance.
+        - ``setup``, ``beam``, ``temperature_mk``: what was scanned.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> warm = coolcore.sampled_spectrum(coolcore.load_setup("doppler"), [-10], temperature_mk=1)
+    >>> warm.excited_population.round(2)
+    array([0.03])
+    """
     Effort(relative_error, seed, threads, max_minutes, progress)
     cold, motion = spectrum(setup, detunings_mhz, beam=beam), all_modes(setup)
     occupancy, detunings = thermal_occupancies(motion, temperature_mk), cold.detuning_mhz

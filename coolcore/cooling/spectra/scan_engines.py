@@ -20,25 +20,33 @@ from coolcore.solvers.warm_scan import warm_scan
 
 @dataclass(frozen=True)
 class LineScan:
-    """``shifts`` count from the beam's own detuning, in rad/µs."""
+    """The steady state of (L₀ − δ D) x = 0 for many shifts δ of one beam's detuning.
+
+    D is diagonal, and counts the photons of that beam in each unknown.
+    """
 
     generator: Generator
     beam: int
     shifts: Floats
+    """δ, from the beam's own detuning, in rad/µs."""
     rf: float
+    """The trap's drive frequency in rad/µs, or 0."""
     excess: Floats
-    """[coolant ion, beam]"""
+    """The modulation index of the micromotion at rest, at [coolant ion, beam]."""
 
     @property
     def is_dense(self) -> bool:
+        """Whether the dense fast path can solve this scan."""
         if self.generator.size > MAX_DENSE or self.excess.any():
             return False
-        # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
+        # Next to gigahertz splittings, the dense solve cannot tell very slow optical pumping from none.
         return self.base_point[1].unique or not self.generator.ion.levels.is_hyperfine
 
     @functools.cached_property
     def base_point(self) -> tuple[float, Stationary]:
-        """A shift that is near the line but on no special point of it, and the steady state there."""
+        """A shift near the line that avoids its resonances, and the steady state there. The scan is
+        expanded about it.
+        """
         generator, ion = self.generator, self.generator.ion
         carrier = ion.carrier(self.beam)
         lines = ion.line_detunings[carrier][ion.couplings[carrier] != 0]
@@ -51,7 +59,9 @@ class LineScan:
         return base, self.generator.excited, self.generator.basis.doppler[self.beam], self.shifts - origin
 
     def _balance(self, ions: Ints, more: int, least: int = 0) -> tuple[Harmonics, Sparse, Sparse]:
-        """L(t) − d/dt and the scanned beam's D, on ``more`` harmonics than these ions' micromotion first calls for."""
+        """The rf harmonics, L(t) − d/dt on them, and the scanned beam's D. ``more`` harmonics are added to the
+        estimate.
+        """
         generator, excess = self.generator, self.excess[ions[0]]
         order = rf_order(generator, float(modulation_index(generator, excess))) + more if excess.any() else 0
         harmonics = Harmonics(max(order, least), self.rf)
@@ -63,7 +73,9 @@ class LineScan:
         )
 
     def of_ions(self, ions: Ints) -> Floats:
-        """At rest, for ions with the same micromotion. The rf's harmonics are raised until the last is small."""
+        """The spectrum at rest of ions with the same micromotion. Harmonics of the rf are added until the last is
+        small.
+        """
         generator, more = self.generator, 0
         # Two fixed mixtures of a harmonic's entries stand in for its norm.
         mixtures = np.cos(np.outer([1, 2], np.arange(generator.size) ** 2))
@@ -77,7 +89,7 @@ class LineScan:
             more += 1 + harmonics.order // 4
 
     def of_warm_ions(self, ions: Ints, warm: Bands, energies: Floats) -> Floats:
-        """[energy, detuning]"""
+        """The warm spectrum at [energy, detuning], with the modes' energy multiplied by each of ``energies``."""
         generator, orders = self.generator, warm.speeds.shape[1]
         harmonics, matrix, slope = self._balance(ions, 0, int(orders > 1))
         drives = (zip(harmonics.sidebands(orders), map(generator.doppler, each), strict=True) for each in warm.speeds)
@@ -86,6 +98,7 @@ class LineScan:
         return warm_scan(matrix, source, slope, excited, self.shifts, modes, energies)
 
     def at_rest(self) -> Floats:
+        """The spectrum without secular motion, averaged over the coolant ions."""
         if self.is_dense:
             return lineshape.at_rest(*self.dense_arguments())
         kinds = alike(self.excess)

@@ -20,28 +20,33 @@ _MOST_DIPS = 24
 
 @result
 class Spectrum(Result):
-    """The excited population is per coolant ion, summed over all upper levels and averaged over the rf's period."""
+    """The fluorescence of a coolant ion against one beam's detuning."""
 
     columns = ("detuning_mhz", "excited_population", "error")
     derived = ("dark_resonances",)
 
     setup: Setup
+    """The setup that was scanned."""
     beam: str
+    """The name of the scanned beam."""
     temperature_mk: float
+    """The temperature of every mode, in mK."""
     detuning_mhz: Floats
+    """The scanned beam's detunings, in MHz."""
     excited_population: Floats
+    """The population of all upper levels at each detuning, averaged over the coolant ions and the rf period."""
     error: Floats | None = None
-    """The standard error of a sampled spectrum."""
+    """The standard error of each population. None unless the spectrum was sampled."""
 
     @property
     def dark_resonances(self) -> dict[str, float]:
-        """The scanned beam's detuning at each two-photon resonance, by its two states."""
+        """The scanned beam's detuning in MHz at each two-photon resonance, by the names of its two lower states."""
         found = dark_resonances(self.setup, self.setup.beam_index(self.beam))
         return {resonance.label: resonance.detuning_mhz for resonance in found}
 
 
 def _line_centre_mhz(setup: Setup, beam: int) -> float:
-    """The detuning of the line that the beam pumps hardest, where the field or the nucleus moves that far."""
+    """The detuning of the line that the beam pumps hardest, or 0 if all its lines lie within 2Γ of zero."""
     ion = driven_ion(setup)
     carrier = ion.carrier(beam)
     driven = ion.couplings[carrier] != 0
@@ -52,7 +57,7 @@ def _line_centre_mhz(setup: Setup, beam: int) -> float:
 
 
 def scan_range(setup: Setup, beam: int) -> tuple[float, float]:
-    """Detunings that hold the working point and the dark resonances near it, on round numbers."""
+    """A range of detunings, in round MHz, that holds the beam's own and the dark resonances near it."""
     width = setup.atom.linewidth_mhz(setup.beams[beam].transition) or setup.atom.linewidth_mhz()
     now = setup.beams[beam].detuning_mhz
     near = [dip.detuning_mhz for dip in dark_resonances(setup, beam) if abs(dip.detuning_mhz - now) < 2.5 * width]
@@ -83,10 +88,40 @@ def spectrum(
     beam: str | None = None,
     temperature_mk: float = 0.0,
 ) -> Spectrum:
-    """The steady-state excited population as ``beam`` (by default the first) is scanned.
+    """The fluorescence spectrum: the steady-state excited population as one beam's detuning is scanned.
 
-    Above zero temperature every mode is thermal, and is treated to second order in its motion. A
-    warning says when that is too little; ``sampled_spectrum`` is then the exact alternative.
+        L(Δ) ρ = 0, and the excited population is Σ_e ρ_ee
+
+    Above zero temperature every mode is thermal, with n̄ = k_B T / ħω, and the population is expanded to second
+    order in the motion. A warning says when that may be off by more than 5 %. ``sampled_spectrum`` makes no such
+    expansion.
+
+    Parameters
+    ----------
+    setup : Setup
+        The ion, its beams and its trap.
+    detunings_mhz : array_like, optional
+        The scanned beam's detunings, in MHz. Positive is blue. By default, about 250 values around the beam's own
+        detuning and the dark resonances near it.
+    beam : str, optional
+        The name of the scanned beam. By default, the first.
+    temperature_mk : float, default 0
+        The temperature of every mode, in mK.
+
+    Returns
+    -------
+    Spectrum
+        - ``detuning_mhz``, ``excited_population``: the curve, for one coolant ion.
+        - ``dark_resonances``: the detuning in MHz of each two-photon resonance.
+        - ``error``: None, since nothing is sampled.
+        - ``setup``, ``beam``, ``temperature_mk``: what was scanned.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> coolcore.spectrum(setup, [20, 25.35, 30], beam="493").excited_population.round(4)
+    array([0.0268, 0.0071, 0.0322])
     """
     index = setup.beam_index(beam)
     temperature_mk = checked_number("temperature_mk", temperature_mk, 0, MAX_TEMPERATURE_MK)

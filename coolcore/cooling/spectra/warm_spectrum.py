@@ -15,11 +15,15 @@ from coolcore.solvers import lineshape
 
 _MOST_BANDS = 10
 WARM_SIZE = 700
-"""Past this many unknowns the motion's effect, which is good to a few per cent only, is found on fewer."""
+"""Above this many unknowns, the effect of the motion is found on a smaller set. It is only good to a few per cent."""
 
 
 def _warm_curves(scan: LineScan, motion: Motion, occupancy: Floats, energies: Floats) -> tuple[Floats, Floats, float]:
-    """The mean over the ions; one ion's curve, also with its energy times ``energies``; the spread of merged modes."""
+    """Three things, for these mode occupancies.
+
+    The spectrum averaged over the coolant ions. The spectrum of one ion, at its thermal energy and at each multiple
+    of it in ``energies``. The largest frequency spread among modes that were merged into one.
+    """
     if scan.is_dense and (lines := separated(motion, occupancy)):
         omega, eta, weights, counts = lines
         rows = np.vstack([weights, np.outer(energies, weights[0])])
@@ -34,11 +38,12 @@ def _warm_curves(scan: LineScan, motion: Motion, occupancy: Floats, energies: Fl
 
 
 def warm_population(setup: Setup, scan: LineScan, cold: Floats | None, temperature_mk: float) -> tuple[Floats, float]:
-    """The population to second order in the motion and, given the ``cold`` one, a rough share by which it may be off.
+    """The excited population to second order in the motion, and an estimate of its relative error.
 
-    Two things are left out at that order. A thermal state is spread in energy, which matters once the
-    sidebands saturate: that is measured by a two-point average over the spread. Higher sidebands go as
-    the motion's effect times the mean square of the phase that it adds while a coherence lasts.
+    The estimate needs the spectrum at rest, ``cold``, and is 0 without it. It has two terms. A thermal state has a
+    spread of energies, which matters once the sidebands saturate: a two-point average over that spread measures
+    this. Higher sidebands are estimated as the second-order change times the mean square phase that the motion adds
+    during one coherence time.
     """
     motion = all_modes(setup)
     occupancy = motion.occupancy(temperature_mk)
