@@ -1,4 +1,4 @@
-"""The two exceptions that the package raises on purpose, and the checks behind the first."""
+"""The package's two exceptions, and the checks of numbers that raise ``InputError``."""
 
 import difflib
 import math
@@ -7,11 +7,33 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """Input that has no answer. The message names the cause, and is fit to show as it is."""
+    """Input that has no answer. It is a ``ValueError``, whose message names the cause and can be shown as it is.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> try:
+    ...     coolcore.cool(coolcore.load_setup("doppler"), n0=-1)
+    ... except coolcore.InputError as error:
+    ...     print(error)
+    n0 must not be negative, but is -1.
+    """
 
 
 class Cancelled(Exception):
-    """Raised by a ``progress`` callback to stop the calculation that called it."""
+    """Raise this in a ``progress`` callback to stop the calculation. It then reaches the calculation's caller.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> def stop(step):
+    ...     raise coolcore.Cancelled
+    >>> try:
+    ...     coolcore.multimode(coolcore.load_setup("doppler"), progress=stop)
+    ... except coolcore.Cancelled:
+    ...     print("stopped")
+    stopped
+    """
 
 
 def quoted(value: object) -> str:

@@ -13,7 +13,7 @@ from coolcore.base.terminal import for_terminal
 
 _PRINTED_ROWS = 40
 _ABSENT = {"capture_range": "no zero found"}
-"""Where a bare "none" would read as its opposite."""
+"""What to print for None, where "none" would be misread: no capture range found means an unlimited one."""
 R = TypeVar("R")
 
 
@@ -53,19 +53,30 @@ def _aligned(rows: list[list[str]], justify: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
-    """Fields are the JSON keys, and their names carry their units. Subclass with ``@result``."""
+    """The base of every result: a frozen record whose fields carry their units in their names.
+
+    A result prints as a table, and ``to_dict()`` gives the JSON that the command line writes. Its arrays are
+    read-only. Read ``warnings`` before trusting a number.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> rate = coolcore.cooling_rate(coolcore.load_setup("doppler"), [1, 10])
+    >>> rate.to_dict()["n"], rate.warnings
+    ([1.0, 10.0], ())
+    """
 
     columns: ClassVar[tuple[str, ...]] = ()
     """The fields of equal length that print as a table."""
     derived: ClassVar[tuple[str, ...]] = ()
-    """Properties that count as fields, for what is computed only when asked for."""
+    """Properties that count as fields. They are computed only when they are read."""
     unlisted: ClassVar[tuple[str, ...]] = ("setup",)
     """Fields that are left out of JSON and print."""
     unprinted: ClassVar[tuple[str, ...]] = ()
     """Fields that are in the JSON, but too bulky to print."""
 
     warnings: tuple[str, ...] = field(default=())
-    """Plain sentences on where the numbers should not be taken at face value."""
+    """Sentences that say where the numbers should not be taken at face value."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(dict.fromkeys(self.warnings)))
@@ -80,23 +91,23 @@ class Result:
         return {name: plain(getattr(self, name)) for name in (*names, *self.derived, "warnings")}
 
     def _tables(self, most_rows: int | None) -> tuple[list[list[str]], list[list[str]]]:
-        """The table of columns, with its header, and the table of single figures."""
+        """The rows of the table of columns, header first, and the rows of the table of single values."""
         data = {name: value for name, value in self.to_dict().items() if name not in (*self.unprinted, "warnings")}
         columns = {name: values for name in self.columns if (values := data.pop(name)) is not None}
         rows = [list(map(_cell, row)) for row in zip(*columns.values(), strict=True)]
         if most_rows and len(rows) > most_rows:
             rows[most_rows // 2 : -most_rows // 2] = [["..."] * len(columns)]
-        figures = []
+        scalars = []
         for name, value in data.items():
             items = {f"{name}: {key}": v for key, v in value.items()} if isinstance(value, dict) else {name: value}
-            figures += [[label, _cell(_ABSENT.get(label) if item is None else item)] for label, item in items.items()]
-        return [list(columns), *rows] if columns else [], figures
+            scalars += [[label, _cell(_ABSENT.get(label) if item is None else item)] for label, item in items.items()]
+        return [list(columns), *rows] if columns else [], scalars
 
     def to_text(self, *, most_rows: int | None = None) -> str:
         """The result as aligned plain text, warnings included. Symbols that standard output lacks are spelled out."""
-        table, figures = self._tables(most_rows)
+        table, scalars = self._tables(most_rows)
         notes = "\n".join(f"Warning: {for_terminal(warning)}" for warning in self.warnings)
-        return "\n\n".join(filter(None, [_aligned(table, str.rjust), _aligned(figures, str.ljust), notes]))
+        return "\n\n".join(filter(None, [_aligned(table, str.rjust), _aligned(scalars, str.ljust), notes]))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}\n{self.to_text(most_rows=_PRINTED_ROWS)}"
@@ -105,8 +116,8 @@ class Result:
         def row(cells: list[str], tag: str = "td") -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        table, figures = self._tables(12)
-        parts = [f"<b>{type(self).__name__}</b><table>", *map(row, figures), "</table>"]
+        table, scalars = self._tables(12)
+        parts = [f"<b>{type(self).__name__}</b><table>", *map(row, scalars), "</table>"]
         if table:
             parts += ["<table>", row(table[0], "th"), *map(row, table[1:]), "</table>"]
         return "".join(parts + [f"<p>Warning: {html.escape(warning)}</p>" for warning in self.warnings])
@@ -114,5 +125,5 @@ class Result:
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(field,))
 def result(cls: type[R]) -> type[R]:
-    """Declare a subclass of ``Result``."""
+    """Declare a subclass of ``Result``, as a frozen dataclass with keyword-only fields."""
     return dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)

@@ -15,7 +15,7 @@ PerBeam = tuple[float | None, ...]
 
 @result
 class BeamTable(Result):
-    """One entry a beam, for its carrier. A column that the setup gives no meaning to is None."""
+    """Each beam's carrier in the lab's units. A column is None if it has no meaning for any beam of the setup."""
 
     columns = (
         "beam",
@@ -34,18 +34,31 @@ class BeamTable(Result):
     )
 
     beam: tuple[str, ...]
+    """The beams' names."""
     rabi_mhz: PerBeam
+    """Ω₀/2π in MHz, before the Clebsch-Gordan coefficient and the polarisation."""
     intensity_mw_mm2: PerBeam | None
+    """The intensity at the beam's centre, in mW/mm²."""
     power_uw: PerBeam | None
+    """The power, in µW."""
     waist_um: PerBeam | None
+    """The 1/e² radius, in µm."""
     saturation: PerBeam | None
+    """I/I_sat."""
     sigma_minus: PerBeam | None
+    """The fraction of the intensity that is σ⁻ about the magnetic field."""
     pi: PerBeam | None
+    """The fraction that is π."""
     sigma_plus: PerBeam | None
+    """The fraction that is σ⁺."""
     line: tuple[str, ...]
+    """The two states that the beam couples most strongly, given its detuning."""
     line_rabi_mhz: PerBeam
+    """The Rabi frequency on that line, in MHz."""
     light_shift_mhz: PerBeam
+    """The light shift that this line gives its lower state, in MHz."""
     modulation_index: PerBeam | None
+    """|k·u| for the excess micromotion u. It needs ``crystal.rf_mhz``."""
 
 
 def excess_modulation_index(setup: Setup, beam: Beam) -> float | None:
@@ -62,22 +75,27 @@ def _column(values: list[float | None]) -> PerBeam | None:
 def beams(setup: Setup, *, waist_um: float | None = None) -> BeamTable:
     """Each beam's strength in the lab's units, and its polarisation about the magnetic field.
 
-    The units are tied by I = 2P/πw², s = I/I_sat and Ω₀ = A √(s/2), with A the transition's partial decay rate.
+    With A the transition's partial decay rate, the units are related by
+
+        I = 2P/πw², s = I/I_sat, and Ω₀ = A √(s/2)
 
     Parameters
     ----------
     setup : Setup
+        The ion, its beams and its trap.
     waist_um : float, optional
-        The 1/e² radius in µm at which to give the power of a beam that has no waist of its own. By default
-        such a beam has no power.
+        The 1/e² radius in µm at which to give the power of a beam that has no waist of its own. By default such a
+        beam has no power.
 
     Returns
     -------
     BeamTable
-        ``rabi_mhz`` (Ω₀/2π), ``intensity_mw_mm2``, ``power_uw``, ``waist_um`` and ``saturation``.
-        ``sigma_minus``, ``pi`` and ``sigma_plus`` are shares of the intensity. ``line`` is the line that the beam
-        excites most, ``line_rabi_mhz`` its Rabi frequency, and ``light_shift_mhz`` the shift that this gives its
-        lower state. With ``rf_mhz``, ``modulation_index`` is |k·u| for the excess micromotion u.
+        - ``beam``: the names. Every other field has one entry for each beam.
+        - ``rabi_mhz`` (Ω₀/2π), ``intensity_mw_mm2``, ``power_uw``, ``waist_um``, ``saturation``: the strength.
+        - ``sigma_minus``, ``pi``, ``sigma_plus``: fractions of the intensity.
+        - ``line``, ``line_rabi_mhz``, ``light_shift_mhz``: the line that the beam excites most, the Rabi frequency
+        on it, and the shift of its lower state.
+        - ``modulation_index``: |k·u| for the excess micromotion u, if the trap has an rf drive.
 
     Examples
     --------

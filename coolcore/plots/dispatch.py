@@ -45,9 +45,27 @@ _PLOTS: dict[str, Callable[[Any], Plots]] = {
 
 
 def plot(result: Any, figure: str | None = None) -> Any:
-    """A result as a HoloViews object, which Jupyter shows. ``figure`` picks one of a sweep's figures.
+    """Plot a result. Jupyter shows the plot, and ``holoviews.save(plot, "plot.html")`` writes it to a file.
 
-    Outside a notebook, ``holoviews.save(coolcore.plot(result), "plot.html")`` writes it to a file.
+    Parameters
+    ----------
+    result : Result or xarray.Dataset
+        What a function of coolcore returned. The results of ``beams``, ``read_cooling_data`` and ``fit_scans`` have
+        no plot.
+    figure : str, optional
+        For a sweep, the name of the quantity to plot, such as "capture_range". By default, its first.
+
+    Returns
+    -------
+    holoviews.Overlay or holoviews.Layout
+        A layout, if the result has several plots.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> curve = coolcore.cool(coolcore.load_setup("doppler"))
+    >>> type(coolcore.plot(curve)).__name__
+    'Overlay'
     """
     kind = type(result).__name__
     if kind != "Dataset" and kind not in _PLOTS:

@@ -48,7 +48,11 @@ class OwnTransition(SetupTable):
 
 
 class Atom(SetupTable):
-    """``levels`` and ``transitions`` together make a new ion. Any one key alone replaces that of ``species``."""
+    """The [atom] table.
+
+    ``levels`` and ``transitions`` together define a new ion. Either alone, or a key of the nucleus, replaces that
+    part of the built-in ``species``.
+    """
 
     species: Annotated[Name, AfterValidator(_spelling)]
     decay_mhz: Annotated[dict[str, Amount], AfterValidator(FrozenDict)] = Field(default_factory=dict)

@@ -18,7 +18,19 @@ _PRESETS = resources.files(__package__) / "presets"
 
 
 def presets() -> tuple[str, ...]:
-    """The names of the built-in setups."""
+    """The names of the built-in setups, each of which ``load_setup`` accepts.
+
+    Returns
+    -------
+    tuple of str
+        In alphabetical order.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> [name for name in coolcore.presets() if name.startswith("yb171")]
+    ['yb171-doppler', 'yb171-eit']
+    """
     return tuple(sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir()))
 
 
@@ -57,12 +69,62 @@ def load_data(source: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def load_setup(path_or_preset: str | os.PathLike[str]) -> Setup:
-    """Read a setup from a TOML file, or take the preset of that name."""
+    """Read a setup from a TOML file, or take a built-in one by name.
+
+    Parameters
+    ----------
+    path_or_preset : str or path
+        A file of up to 1 MB, in UTF-8, UTF-16 or Windows-1252. If there is no such file, one of ``presets()``.
+
+    Returns
+    -------
+    Setup
+        Checked and frozen. ``with_values`` makes a changed copy.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a key or a value in it is wrong. The message names it.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> setup.atom.species, [beam.name for beam in setup.beams], setup.mode.name
+    ('138Ba+', ['493', '650'], 'z1')
+    """
     return setup_from_data(load_data(path_or_preset))
 
 
 def setup_from_toml(content: str | bytes) -> Setup:
-    """Read a setup from the content of a file."""
+    """Read a setup from the content of a TOML file.
+
+    Parameters
+    ----------
+    content : str or bytes
+        The text of the file, or its bytes.
+
+    Returns
+    -------
+    Setup
+        Checked and frozen.
+
+    Raises
+    ------
+    InputError
+        If the text is not TOML, or a key or a value in it is wrong. The message names it.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> text = '''
+    ... atom = { species = "two-level", decay_mhz = { g-e = 20 } }
+    ... beam = [{ name = "cooling", transition = "g-e", detuning_mhz = -10, rabi_mhz = 5 }]
+    ... mode = { frequency_mhz = 1, eta = [0.08] }
+    ... '''
+    >>> coolcore.setup_from_toml(text).beams[0].detuning_mhz
+    -10.0
+    """
     return setup_from_data(parse_toml(content))
 
 
@@ -79,7 +141,25 @@ def _entry(key: str, value: Any) -> str:
 
 
 def setup_to_toml(setup: Setup) -> str:
-    """The setup as the text of a file, one value a line. Reading it back gives an equal Setup."""
+    """A setup as the text of a TOML file, in the lowest format that holds it.
+
+    Parameters
+    ----------
+    setup : Setup
+        The setup to write.
+
+    Returns
+    -------
+    str
+        One value on each line. ``setup_from_toml`` reads it back to an equal setup.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> text = coolcore.setup_to_toml(coolcore.load_setup("doppler"))
+    >>> [line for line in text.splitlines() if line.startswith(("format", "detuning"))]
+    ['format = 1', 'detuning_mhz = -10.0']
+    """
     lines = []
     for key, value in setup_to_data(setup).items():
         if not isinstance(value, dict | list):
@@ -96,5 +176,26 @@ def setup_to_toml(setup: Setup) -> str:
 
 
 def save_setup(setup: Setup, path: str | os.PathLike[str]) -> None:
-    """Write a setup file."""
+    """Write a setup to a TOML file, in UTF-8.
+
+    Parameters
+    ----------
+    setup : Setup
+        The setup to write.
+    path : str or path
+        The file. One that exists is replaced, and stays whole if the writing fails.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> coolcore.save_setup(setup, "mine.toml")
+    >>> coolcore.load_setup("mine.toml") == setup
+    True
+    """
     write_text(Path(path), setup_to_toml(setup))

@@ -20,7 +20,7 @@ _KEYS = {name: keys_of(table) for name, table in {**_TABLES, "beam": Beam}.items
 _ROW_KEYS = {"sidebands": keys_of(Sideband), "levels": keys_of(OwnLevel), "transitions": keys_of(OwnTransition)}
 _TEXT_KEYS = ("title", "name", "species", "transition", "trap_ion", "laser", "source")
 _LIST_KEYS = ("direction", "eta", "ions", "micromotion_nm")
-# Setting a key drops the keys that say the same thing another way.
+# Setting a key removes the keys that give the same quantity in another way.
 _REPLACES = {
     "rabi_mhz": ("intensity_mw_mm2", "power_uw", "waist_um"),
     "intensity_mw_mm2": ("rabi_mhz", "power_uw", "waist_um"),
@@ -118,10 +118,38 @@ def assign(data: dict[str, Any], values: Mapping[str, Any], atom: Atom | None = 
 
 
 def with_values(setup: Setup, values: Mapping[str, Any]) -> Setup:
-    """A new Setup with the values at these paths changed, and checked together.
+    """A copy of a setup with some values changed.
 
-    Numbers and lists may be given as text, and None removes an optional key. Setting a beam's
-    ``rabi_mhz``, ``intensity_mw_mm2`` or ``power_uw`` drops the other two.
+    A parameter path names one value as the setup file does: a table or a beam's name, then the key, then any entry
+    within it. Examples are ``field.gauss``, ``493.detuning_mhz``, ``crystal.trap_mhz.z`` and
+    ``369.sidebands.0.ratio``.
+
+    Parameters
+    ----------
+    setup : Setup
+        The setup to copy. It is not changed.
+    values : dict
+        The new values by parameter path, each in the unit that its key names. They are checked together. Numbers and
+        lists may be given as text, and None removes an optional key. Setting a beam's ``rabi_mhz``,
+        ``intensity_mw_mm2`` or ``power_uw`` removes the other two.
+
+    Returns
+    -------
+    Setup
+        The changed copy.
+
+    Raises
+    ------
+    InputError
+        If a path is unknown, or the changed setup is not valid.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> changed = coolcore.with_values(setup, {"field.gauss": 4, "mode.name": "x2"})
+    >>> changed.field.gauss, setup.field.gauss
+    (4.0, 5.27)
     """
     data = setup_to_data(setup)
     assign(data, values, setup.atom)
@@ -129,14 +157,37 @@ def with_values(setup: Setup, values: Mapping[str, Any]) -> Setup:
 
 
 def with_tuned(setup: Setup, values: Mapping[str, Any]) -> Setup:
-    """``with_values`` for a slider, a fit or a search: a linewidth changes for every beam of its laser."""
+    """``with_values`` for a slider, a fit or a search. A new linewidth goes to every beam of the same laser."""
     lasers = {f"{beam.name}.linewidth_khz": beam.laser_name for beam in setup.beams}
     widths = {lasers[path]: value for path, value in values.items() if path in lasers}
     return with_values(setup, {**{path: widths[name] for path, name in lasers.items() if name in widths}, **values})
 
 
 def get_value(setup: Setup, path: str) -> Any:
-    """The value at a path, or None if the setup has none there."""
+    """One value of a setup, by its parameter path.
+
+    A beam's ``rabi_mhz`` and ``intensity_mw_mm2`` can both be read, whichever way its strength was given. So can the
+    built-in data of the ion.
+
+    Parameters
+    ----------
+    setup : Setup
+        The setup to read.
+    path : str
+        A parameter path, as for ``with_values``, such as "493.detuning_mhz".
+
+    Returns
+    -------
+    object
+        The value, in the unit that its key names. None if the setup does not set it.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("ba-experiment")
+    >>> coolcore.get_value(setup, "crystal.trap_mhz.z"), round(coolcore.get_value(setup, "493.rabi_mhz"), 1)
+    (1.0, 23.4)
+    """
     location = _locate(_locations(setup_to_data(setup), setup.atom), path)
     value: Any = setup
     match location:
@@ -173,7 +224,7 @@ def get_number(setup: Setup, path: str) -> float:
 
 
 def tunable_values(setup: Setup) -> dict[str, float]:
-    """The numbers that one turns at the table, by path: what the dashboard's sliders show."""
+    """The values that can be tuned in the lab, by path. The dashboard has a slider for each."""
     values = {"field.gauss": setup.field.gauss} if setup.field else {}
     for beam in setup.beams:
         keys = ["detuning_mhz", beam.strength_key, "linewidth_khz"]

@@ -50,18 +50,22 @@ Ions = Annotated[tuple[Ion, ...], BeforeValidator(functools.partial(expanded_ion
 
 
 class MagneticField(SetupTable):
+    """The [field] table."""
+
     gauss: Annotated[float, number(0, 1e4)]
     direction: Direction
 
 
 class Sideband(SetupTable):
-    """A further tone of a beam. ``ratio`` is its intensity over the carrier's."""
+    """A further tone of a beam, at ``offset_mhz`` from its carrier. ``ratio`` is its intensity over the carrier's."""
 
     offset_mhz: Shift
     ratio: Amount
 
 
 class Beam(SetupTable):
+    """One [[beam]] table: a laser beam that drives one transition."""
+
     name: Name
     transition: str
     laser: Name | None = None
@@ -80,12 +84,12 @@ class Beam(SetupTable):
 
     @property
     def strength_key(self) -> str:
-        """Which of the ways to give its strength this beam uses."""
+        """The key by which this beam's strength is given: one of ``STRENGTH_KEYS``."""
         return next(key for key in STRENGTH_KEYS if getattr(self, key) is not None)
 
     @property
     def laser_name(self) -> str:
-        """Beams with the same one share their phase noise."""
+        """The name of its laser. Beams from one laser share their phase noise."""
         return self.laser or self.name
 
     @model_validator(mode="after")
@@ -101,13 +105,36 @@ class Beam(SetupTable):
 
 
 class Trap(SetupTable):
+    """The secular frequencies of one ion, in MHz."""
+
     x: Frequency
     y: Frequency
     z: Frequency
 
 
 class Crystal(SetupTable):
-    """Ions in a Paul trap whose axis is z. ``trap_mhz`` are the secular frequencies of one ``trap_ion`` alone."""
+    """Ions in a Paul trap whose axis is z: the ``[crystal]`` table of a setup file.
+
+    Parameters
+    ----------
+    ions : list of str, or str
+        Up to 200 singly charged isotopes, in their order along the axis. "9x40Ca+" stands for nine.
+    trap_ion : str
+        The isotope that ``trap_mhz`` holds for.
+    trap_mhz : dict
+        The secular frequencies "x", "y" and "z" of one ``trap_ion`` alone, in MHz.
+    rf_mhz : float, optional
+        The frequency of the trap's drive, in MHz. Without it the trap is a pseudopotential, with no micromotion.
+    micromotion_nm : list of three floats, optional
+        The amplitude of excess micromotion along x, y and z, in nm. It needs ``rf_mhz``.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> pair = coolcore.Crystal(ions="2x40Ca+", trap_ion="40Ca+", trap_mhz={"x": 3, "y": 3.2, "z": 1})
+    >>> coolcore.modes(pair).frequency_mhz[-2:].round(3)
+    array([1.   , 1.732])
+    """
 
     ions: Annotated[Ions, Field(min_length=1)]
     trap_ion: Ion
@@ -117,7 +144,7 @@ class Crystal(SetupTable):
 
     @property
     def mode_names(self) -> tuple[str, ...]:
-        """Those of these ions as a chain. ``coolcore.modes`` gives the names for any shape."""
+        """The modes' names if the ions form a chain. ``coolcore.modes`` gives the names for any shape."""
         return tuple(f"{axis}{index + 1}" for axis in "xyz" for index in range(len(self.ions)))
 
     @model_validator(mode="after")
@@ -128,6 +155,8 @@ class Crystal(SetupTable):
 
 
 class Mode(SetupTable):
+    """The [mode] table: a crystal mode by name, or a mode given by its frequency and η."""
+
     name: str | None = None
     frequency_mhz: Frequency | None = None
     eta: tuple[Annotated[float, number(-10, 10)], ...] | None = None
@@ -144,10 +173,47 @@ class Mode(SetupTable):
 
 
 class Setup(SetupTable):
-    """One experiment. It is frozen and hashable: ``load_setup`` reads one, ``with_values`` varies it."""
+    """One experiment: an ion, its laser beams, its trap and the mode to cool.
+
+    A setup is frozen and hashable. ``load_setup`` reads one, and ``with_values`` makes a changed copy. The arguments
+    are the tables of the setup file, each as a dict, and every key names its unit.
+
+    Parameters
+    ----------
+    format : int, default 1
+        The file format, 1 or 2. It is set to the lowest that holds the setup.
+    title : str, optional
+        A description.
+    atom : dict
+        ``species``, such as "171Yb+", "lambda" or "two-level". ``decay_mhz`` gives partial decay rates by
+        transition, and ``levels`` with ``transitions`` defines a new ion.
+    field : dict, optional
+        The magnetic field's ``gauss`` and ``direction``. A real ion needs it.
+    beam : list of dict
+        For each beam its ``name``, ``transition``, ``detuning_mhz``, and one of ``rabi_mhz``, ``intensity_mw_mm2``
+        and ``power_uw`` with ``waist_um``. A real ion needs ``direction`` too. Optional keys are ``linewidth_khz``,
+        ``polarization_deg``, ``ellipticity_deg``, ``sidebands``, ``laser``, ``f_lower`` and ``f_upper``. The beams
+        are read back as ``setup.beams``.
+    crystal : Crystal or dict, optional
+        The ions and their trap.
+    mode : dict, optional
+        The selected mode: a crystal mode's ``name`` ("z1" by default), or ``frequency_mhz`` with one ``eta`` for
+        each beam. ``heating_per_s`` is the trap's own heating.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.Setup(
+    ...     atom={"species": "two-level", "decay_mhz": {"g-e": 20}},
+    ...     beam=[{"name": "cooling", "transition": "g-e", "detuning_mhz": -10, "rabi_mhz": 5}],
+    ...     mode={"frequency_mhz": 1, "eta": [0.08]},
+    ... )
+    >>> round(coolcore.cooling_rate(setup, 1).steady_state_mk, 2)
+    0.47
+    """
 
     format: Literal[1, 2] = 1
-    """The lowest that holds this setup, whichever was given."""
+    """The lowest file format that holds this setup, whichever was given."""
     title: Annotated[str, Field(max_length=1000)] | None = None
     atom: Atom
     field: MagneticField | None = None
@@ -182,7 +248,7 @@ class Setup(SetupTable):
         if self.atom.scheme.is_real:
             self._check_real_ion()
         else:
-            self._check_toy()
+            self._check_model_atom()
         self._check_mode()
         self.__dict__["format"] = 2 if self._needs_format_2() else 1
         return self
@@ -227,7 +293,7 @@ class Setup(SetupTable):
         if self.crystal and species not in self.crystal.ions:
             raise InputError(f"crystal.ions holds no {species}, so the beams have no ion to cool.")
 
-    def _check_toy(self) -> None:
+    def _check_model_atom(self) -> None:
         model = f"the {self.atom.species} model"
         if self.field:
             raise InputError(f"[field] has no meaning for {model}, which has no Zeeman states.")
@@ -244,12 +310,12 @@ class Setup(SetupTable):
     def _check_mode(self) -> None:
         name, eta = self.mode.name, self.mode.eta
         if eta is not None and len(eta) != len(self.beams):
-            raise InputError(f"mode.eta needs one value a beam: {len(self.beams)}, not {len(eta)}.")
+            raise InputError(f"mode.eta needs one value for each beam: {len(self.beams)}, not {len(eta)}.")
         if name is None:
             return
         if self.crystal is None:
             raise InputError("mode.name needs a [crystal]. Without one, give mode.frequency_mhz and mode.eta.")
-        # Which names exist depends on the crystal's shape. Here are refused those that no shape has.
+        # Which names exist depends on the crystal's shape. This refuses only names that no shape has.
         count, match = len(self.crystal.ions), _MODE_NAME.fullmatch(name)
         if not match or int(match[2]) > count * len(match[1]) or len(match[1]) > count:
             known = "x1, y1 and z1" if count == 1 else ", ".join(f"{a}1 to {a}{count}" for a in "xyz")

@@ -45,7 +45,7 @@ class Species:
 
     @property
     def is_real(self) -> bool:
-        """Whether it has wavelengths and Zeeman states. The toys have neither."""
+        """Whether it has wavelengths and Zeeman states. The two-level and Λ models have neither."""
         return all(line.wavelength_nm for line in self.transitions.values())
 
     @property
@@ -103,7 +103,7 @@ def expanded_ions(ions: Any, most: int) -> Any:
 @functools.lru_cache(maxsize=512)
 def ion_mass_u(name: str) -> float:
     """The mass of a singly charged ion: the atom's, less one electron."""
-    import periodictable  # slow to import, and the toys never need it
+    import periodictable  # slow to import, and the two-level and Λ models never need it
 
     match = _ION.fullmatch(canonical_ion(name))
     if not match:

@@ -63,6 +63,8 @@ class InvalidTable(InputError, ValidationError):  # type: ignore[misc]
 
 
 class _Constructor(ModelMetaclass):
+    """Makes ``Setup(...)`` and ``Crystal(...)`` raise one readable message in place of pydantic's list."""
+
     def __call__(cls, /, **data: Any) -> Any:
         try:
             return super().__call__(**data)
@@ -73,6 +75,8 @@ class _Constructor(ModelMetaclass):
 
 
 class SetupTable(BaseModel, metaclass=_Constructor):
+    """The base of every table of a setup file. It is frozen, and refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, validate_default=True)
 
 

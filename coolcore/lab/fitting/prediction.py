@@ -23,29 +23,40 @@ _DRAWS = 64
 
 @result
 class Prediction(Result):
-    """Bands hold the middle 68 % of setups drawn from the fit's covariance. None is never, or no limit."""
+    """The cooling that a fit predicts.
+
+    A band holds the middle 68 % of the results for setups that are drawn from the fit's covariance.
+    """
 
     unprinted = ("n", "rate_per_ms", "rate_band_per_ms", "recool_curve_ms", "recool_curve_band_ms")
 
     n: Floats
+    """The phonon numbers of the two curves."""
     rate_per_ms: Floats
+    """W at each ``n`` for the fitted values, in 1/ms."""
     rate_band_per_ms: Floats
-    """[lower or upper, n]"""
+    """Its band at [lower or upper edge, n], in 1/ms."""
     recool_curve_ms: Floats
-    """From each ``n``; infinite where the mode is not recooled."""
+    """The recooling time from each ``n``, in ms. It is infinite where the mode is never recooled."""
     recool_curve_band_ms: Floats
+    """Its band at [lower or upper edge, n], in ms."""
     n0: float
+    """The starting phonon number of ``recool_time_ms``."""
     capture_range: float | None
+    """The first zero of W(n), or None if none is found."""
     capture_range_band: Band
+    """Its lower and upper edge. None is no limit."""
     recool_time_ms: float | None
+    """The recooling time from ``n0`` without heating, in ms. None if the mode is never recooled."""
     recool_time_band_ms: Band
+    """Its lower and upper edge, in ms. None is never."""
 
 
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _figures(setup: Setup, n: Floats, n0: float, target: float) -> Floats:
+def _predicted(setup: Setup, n: Floats, n0: float, target: float) -> Floats:
     """W at each n, the recooling time from each n and from n0, and the capture range."""
     found = tabulate_rate(setup, reach=n0)
     table = Segments(setup).table(0, Segments(setup).index(max(n[-1], found.table.n[-1])))
@@ -58,7 +69,42 @@ def _figures(setup: Setup, n: Floats, n0: float, target: float) -> Floats:
 def predict(
     fit: Fit, n0: float = 100.0, *, target: float = 1.0, seed: int = 0, progress: Progress = silent
 ) -> Prediction:
-    """The selected mode's cooling at the fitted values, with one-standard-error bands."""
+    """The selected mode's cooling at the fitted values, with bands of one standard error.
+
+    64 setups are drawn from the fit's covariance, and each band holds the middle 68 % of their results. The bands
+    leave out the errors of whatever the fit held fixed.
+
+    Parameters
+    ----------
+    fit : Fit
+        The result of ``fit``.
+    n0 : float, default 100
+        The phonon number from which the recooling time is given.
+    target : float, default 1
+        The phonon number at which the mode counts as recooled.
+    seed : int, default 0
+        Seeds the draws.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    Prediction
+        - ``recool_time_ms``, ``recool_time_band_ms``: the time from ``n0`` to the target. None is never.
+        - ``capture_range``, ``capture_range_band``: the first zero of W(n). None is no limit.
+        - ``n``, ``rate_per_ms``, ``rate_band_per_ms``: the curve W(n), in 1/ms.
+        - ``recool_curve_ms``, ``recool_curve_band_ms``: the recooling time from each ``n``.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("lambda-stretch")
+    >>> clean = coolcore.spectrum(setup, range(15, 36))
+    >>> scan = coolcore.Scan(detuning_mhz=clean.detuning_mhz, counts=(1e4 * clean.excited_population).round())
+    >>> found = coolcore.predict(coolcore.fit(setup, scan, vary=["pi.rabi_mhz"], temperature_mk=0))
+    >>> round(found.recool_time_ms, 2)
+    0.23
+    """
     n0, target = checked_number("n0", n0, 0, MAX_N), checked_number("target", target, MIN_TARGET, MAX_N)
     beam, paths = fit.setup.beam_index(fit.beam), list(fit.values)
     varied = parameters(fit.setup, beam, paths, fit.temperature_mk)
@@ -76,8 +122,8 @@ def predict(
     rows = []
     for index, values in enumerate(draws):
         progress(Step(index / len(draws), "Carrying the errors into the prediction"))
-        rows.append(_figures(applied(fit.setup, beam, paths, values), n, n0, target))
-    best, band = _figures(fit.setup, n, n0, target), np.quantile(rows, [0.16, 0.84], axis=0, method="nearest")
+        rows.append(_predicted(applied(fit.setup, beam, paths, values), n, n0, target))
+    best, band = _predicted(fit.setup, n, n0, target), np.quantile(rows, [0.16, 0.84], axis=0, method="nearest")
     warnings = list(cooling_rate(fit.setup, 0).warnings)
     if None in fit.errors.values():
         warnings.append("The bands leave out what the fit could not determine, so they are too narrow.")

@@ -31,12 +31,13 @@ from coolcore.lab.scans.zeros import sudden_zeros
 from coolcore.setups.schema import MAX_MHZ, Setup
 
 MAX_POINTS = 200_000
-_TANGLED = 0.995
+_MAX_CORRELATION = 0.995
+"""Two fitted values that are more strongly correlated than this get a warning."""
 
 
 @result
 class Fit(Result):
-    """``values`` and ``errors`` are by path. An error is None where the data do not fix the value."""
+    """A setup fitted to a fluorescence scan. An error is None where the data do not fix the value."""
 
     columns = ("parameter", "value", "error")
     derived = columns
@@ -44,40 +45,57 @@ class Fit(Result):
     unprinted = ("values", "errors", "correlations", "detuning_mhz", "counts", "model_counts", "residuals")
 
     setup: Setup
-    """With the fitted values in it."""
+    """The setup, with the fitted values in it."""
     scan: str
+    """The scan's name."""
     beam: str
+    """The name of the scanned beam."""
     values: dict[str, float]
+    """The fitted values by parameter path, each in the unit that its key names."""
     errors: dict[str, float | None]
+    """Their standard errors, by path."""
     correlations: dict[str, dict[str, float]]
+    """The correlation coefficient of each pair of fitted values, by their two paths."""
     covariance: Floats
-    """In the order of ``values``."""
+    """The covariance matrix, in the order of ``values``."""
     reduced_chi2: float
+    """χ² per degree of freedom."""
     temperature_mk: float
+    """The temperature, as fitted or as given, in mK."""
     scale: float
     """Counts per unit of excited population."""
     scale_error: float | None
+    """The standard error of ``scale``."""
     background: float
+    """The counts with no fluorescence."""
     background_error: float | None
+    """The standard error of ``background``."""
     modulation_index: dict[str, float] | None = None
-    """By beam, where ``crystal.micromotion_nm`` was varied."""
+    """The micromotion's modulation index for each beam. None unless ``crystal.micromotion_nm`` was varied."""
     modulation_index_error: dict[str, float] | None = None
+    """The standard errors of those, by beam."""
     detuning_mhz: Floats
+    """The detunings of the points that were fitted, in MHz."""
     counts: Floats
+    """The measured counts at those points."""
     model_counts: Floats
+    """The fitted counts at those points."""
     residuals: Floats
-    """Data less model, in standard deviations."""
+    """Measured less fitted counts, in standard deviations."""
 
     @property
     def parameter(self) -> list[str]:
+        """The paths of ``values``, as a column for printing."""
         return list(self.values)
 
     @property
     def value(self) -> list[float]:
+        """``values``, as a column."""
         return list(self.values.values())
 
     @property
     def error(self) -> list[float | None]:
+        """``errors``, as a column."""
         return list(self.errors.values())
 
 
@@ -94,36 +112,38 @@ def _check(scan: Scan, unknowns: int) -> None:
 
 
 def _jacobian(problem: FitProblem, values: Floats, population: Floats, scale: float) -> Floats:
+    """The derivative of each weighted point by each varied value, then by the scale and by the background."""
     columns = []
     for index, parameter in enumerate(problem.varied):
         ends = np.tile(values, (2, 1))
         step = 1e-4 * parameter.size
         ends[:, index] = np.clip([values[index] - step, values[index] + step], parameter.low, parameter.high)
         below, above = (problem.spectrum(end)[0] for end in ends)
-        felt = np.abs(above - below).max() > 1e-11 * population.max()
-        columns.append(felt * scale * (above - below) / np.ptp(ends[:, index]))
+        has_effect = np.abs(above - below).max() > 1e-11 * population.max()
+        columns.append(has_effect * scale * (above - below) / np.ptp(ends[:, index]))
     return np.column_stack([*columns, population, np.ones(len(population))]) / problem.sigma[:, None]
 
 
-def _doubts(problem: FitProblem, values: Floats, covariance: Floats, loose: Flags) -> list[str]:
+def _parameter_warnings(problem: FitProblem, values: Floats, covariance: Floats, undetermined: Flags) -> list[str]:
+    """Warnings on values that are undetermined, strongly correlated or at a limit."""
     names, correlation = [*problem.paths, "the count scale", "the background"], correlation_of(covariance)
-    doubts = []
-    if loose.any():
-        unknown = [name for name, free in zip(names, loose, strict=True) if free]
+    warnings = []
+    if undetermined.any():
+        unknown = [name for name, free in zip(names, undetermined, strict=True) if free]
         what = f"tell apart {' and '.join(unknown)}" if len(unknown) > 1 else f"determine {unknown[0]}"
-        doubts.append(f"The data cannot {what}. Hold something fixed.")
-    for i, j in itertools.combinations(np.flatnonzero(~loose), 2):
-        if abs(correlation[i, j]) > _TANGLED and i < len(values):
-            doubts.append(
+        warnings.append(f"The data cannot {what}. Hold something fixed.")
+    for i, j in itertools.combinations(np.flatnonzero(~undetermined), 2):
+        if abs(correlation[i, j]) > _MAX_CORRELATION and i < len(values):
+            warnings.append(
                 f"The data can hardly tell {names[i]} from {names[j]}: their correlation is {correlation[i, j]:+.4f}."
             )
     for parameter, value, error in zip(problem.varied, values, np.sqrt(covariance.diagonal()), strict=False):
         limit = parameter.low if value - parameter.low < parameter.high - value else parameter.high
         if abs(value - limit) < 1e-3 * error:
-            doubts.append(f"{parameter.path} ends at its limit of {limit:.3g}, so its error holds on one side only.")
+            warnings.append(f"{parameter.path} ends at its limit of {limit:.3g}, so its error holds on one side only.")
         elif error > parameter.size:
-            doubts.append(f"The data barely determine {parameter.path}: its error is {error:.2g}.")
-    return doubts
+            warnings.append(f"The data barely determine {parameter.path}: its error is {error:.2g}.")
+    return warnings
 
 
 def _model_counts(problem: FitProblem, values: Floats) -> Floats:
@@ -133,28 +153,28 @@ def _model_counts(problem: FitProblem, values: Floats) -> Floats:
 
 
 def _search(problem: FitProblem, noise: Noise, progress: Progress) -> tuple[Floats, Flags]:
-    """The best values, and which points were measured.
+    """The best values, and which points count as measured.
 
-    A few zeros from a stopped scan would outweigh all the rest. So the search ignores zeros to which the signal
-    falls abruptly, and takes back those that the curve turns out to explain.
+    A few zeros from a stopped scan would outweigh all other points. So the search ignores zeros to which the signal
+    falls abruptly, and afterwards restores those that the fitted curve explains.
     """
     means = noise.means(problem.counts)
-    doubted = sudden_zeros(means)
-    doubted &= (~doubted).sum() > len(problem.varied) + 2
-    problem.sigma = np.where(doubted[noise.index], np.inf, noise.sigma(means[noise.index]))
+    suspect = sudden_zeros(means)
+    suspect &= (~suspect).sum() > len(problem.varied) + 2
+    problem.sigma = np.where(suspect[noise.index], np.inf, noise.sigma(means[noise.index]))
     values = best_values(problem, progress)
-    # Weights from the data favour the points that fell low. Those from the model do not.
-    for _ in range(2 if noise.is_shot_noise or doubted.any() else 0):
+    # Shot-noise weights taken from the data bias the fit downwards, so they are retaken from the model.
+    for _ in range(2 if noise.is_shot_noise or suspect.any() else 0):
         model = _model_counts(problem, values)
         sigma = noise.sigma(model)
         # At the bottom of a dip, the curve is known no better than the best of the measured points.
-        blur = np.maximum(sigma, sigma[~doubted[noise.index]].min())
-        pulls = noise.means((problem.counts - model) / blur) * np.sqrt(noise.repeats)
-        scatter = np.sqrt(np.mean(pulls[~doubted] ** 2))
-        doubted &= np.abs(pulls) > 4 * (scatter if noise.is_unknown else 1)
-        problem.sigma = np.where(doubted[noise.index], np.inf, sigma)
+        tolerance = np.maximum(sigma, sigma[~suspect[noise.index]].min())
+        pulls = noise.means((problem.counts - model) / tolerance) * np.sqrt(noise.repeats)
+        scatter = np.sqrt(np.mean(pulls[~suspect] ** 2))
+        suspect &= np.abs(pulls) > 4 * (scatter if noise.is_unknown else 1)
+        problem.sigma = np.where(suspect[noise.index], np.inf, sigma)
         values = problem.minimise(values, True, progress, Step(0.9, "Weighting the points"))[1]
-    return values, ~doubted[noise.index]
+    return values, ~suspect[noise.index]
 
 
 def _without_zeros(scan: Scan, measured: Flags) -> Scan:
@@ -178,10 +198,49 @@ def fit(
     temperature_mk: float | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit counts = scale × excited population + background, by the scan's errors or else by shot noise.
+    """Fit a setup's values to a measured fluorescence scan (Section IV of the paper).
 
-    ``vary`` takes parameter paths, ``temperature_mk`` and ``offset_mhz``. By default it is every beam's
-    strength and the other beams' detunings and linewidths. A temperature that is not given is fitted.
+        counts = scale × excited population + background
+
+    The excited population is that of ``spectrum``. The scale and the background are always fitted. Points are
+    weighted by the scan's errors, or else by shot noise. The search starts from many points, since dark resonances
+    make local minima.
+
+    Parameters
+    ----------
+    setup : Setup
+        The starting point, and the source of every value that is not fitted.
+    scan : Scan
+        The measurement, from ``read_scan``.
+    beam : str, optional
+        The name of the scanned beam. By default, the first.
+    vary : list of str, optional
+        What to fit: parameter paths, "temperature_mk", and "offset_mhz" for a shift of the scan's axis. By default,
+        every beam's strength and the other beams' detunings and linewidths.
+    temperature_mk : float, optional
+        The crystal's temperature, in mK. By default it is fitted.
+    progress : callable, optional
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
+
+    Returns
+    -------
+    Fit
+        - ``setup``: the setup with the fitted values in it.
+        - ``values``, ``errors``, ``correlations``: by path. An error is None where the data do not fix the value.
+        ``covariance`` is the matrix, and ``parameter``, ``value`` and ``error`` are the same as lists.
+        - ``temperature_mk``, ``scale``, ``scale_error``, ``background``, ``background_error``: the other unknowns.
+        - ``modulation_index``, ``modulation_index_error``: by beam, if micromotion was varied.
+        - ``detuning_mhz``, ``counts``, ``model_counts``, ``residuals``, ``reduced_chi2``: the data against the fit.
+        - ``scan``, ``beam``: their names.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("doppler")
+    >>> scan = coolcore.Scan(detuning_mhz=[-40, -30, -20, -10, -5], counts=[143, 238, 455, 1000, 1429])  # simulated
+    >>> found = coolcore.fit(setup, scan, vary=["cooling.rabi_mhz"], temperature_mk=0)
+    >>> round(found.values["cooling.rabi_mhz"])
+    10
     """
     index = setup.beam_index(beam)
     paths = default_paths(setup, index) if vary is None else [vary] if isinstance(vary, str) else list(vary)
@@ -210,16 +269,21 @@ def fit(
             f"{scan.detuning_mhz.max():g} MHz. Check the scanned beam, and the scale and offset of the frequency axis."
         )
     model, unknowns = scale * population + background, len(varied) + 2
-    verdict = fit_quality(scan, Noise(scan), (counts - model) / problem.sigma, problem.sigma, unknowns)
-    problem.sigma = problem.sigma * verdict.noise_factor**0.5
+    quality = fit_quality(scan, Noise(scan), (counts - model) / problem.sigma, problem.sigma, unknowns)
+    problem.sigma = problem.sigma * quality.noise_factor**0.5
     residuals = (counts - model) / problem.sigma
     reduced_chi2 = float(residuals @ residuals / (len(counts) - unknowns))
-    covariance, loose = covariance_of(_jacobian(problem, values, population, scale))
-    covariance = covariance * verdict.widening
-    warnings = [*scan.warnings, *model_warnings, *verdict.warnings, *_doubts(problem, values, covariance, loose)]
+    covariance, undetermined = covariance_of(_jacobian(problem, values, population, scale))
+    covariance = covariance * quality.widening
+    warnings = [
+        *scan.warnings,
+        *model_warnings,
+        *quality.warnings,
+        *_parameter_warnings(problem, values, covariance, undetermined),
+    ]
 
     named = dict(zip(problem.paths, values.tolist(), strict=True))
-    errors = [None if free else float(np.sqrt(v)) for free, v in zip(loose, covariance.diagonal(), strict=True)]
+    errors = [None if free else float(np.sqrt(v)) for free, v in zip(undetermined, covariance.diagonal(), strict=True)]
     if OFFSET in named:
         warnings.append(
             f"The fitted setup's {setup.beams[index].name} detuning is moved by the offset, as the scan's is."

@@ -22,9 +22,13 @@ class CoolingData(Measured):
     columns = ("time_ms", "n", "n_error")
 
     name: str
+    """What results call the data."""
     time_ms: Floats
+    """The cooling times, in ms."""
     n: Floats
+    """The measured mean phonon number at each time."""
     n_error: Floats | None = None
+    """Its standard error, or None."""
 
 
 @result
@@ -120,7 +124,42 @@ def read_cooling_data(
     block: NameOrNumber = None,
     where: AxisValues = None,
 ) -> CoolingData:
-    """Measured n̄ against time, from a file or its bytes. The options are those of ``read_scan``."""
+    r"""Read a measured cooling curve, the mean phonon number against the cooling time, for ``fit_cooling``.
+
+    It reads every format that ``read_scan`` does.
+
+    Parameters
+    ----------
+    source : path, bytes, list of paths, or dict of bytes by file name
+        A text table, a workbook, or a NumPy, MATLAB or HDF5 file. Several files are separate .npy arrays, or a Data
+        Vault's .csv and .ini.
+    name : str, default ""
+        What results call the data. If it is empty, the file's name.
+    decimal : {".", ","}, optional
+        The decimal mark, for a file that leaves unclear what 1,234 means.
+    x, y, error : str or int, optional
+        The columns of the time, the phonon number and its standard error, by name or by number from 1. By default
+        they are guessed from the headers. ``error="none"`` uses no error column. If ``source`` is the path of an
+        .npy file, each may be the path of another.
+    unit : {"ns", "us", "ms", "s"}, optional
+        The unit of x. By default, the one in its header, or else ms.
+    block : str or int, optional
+        The table, sheet or scan of a file that has several, by name or by number from 1. "all" joins those with the
+        same columns. By default it is guessed.
+    where : dict, optional
+        The value to keep of each further axis or other column, as in ``{"repump_on": True}``. "all" keeps every value.
+
+    Returns
+    -------
+    CoolingData
+        ``n`` and ``n_error`` against ``time_ms``, sorted by time, with the data's ``name``.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> coolcore.read_cooling_data(b"time (us),nbar\n0,16.2\n500,8.1\n1000,4.3").time_ms
+    array([0. , 0.5, 1. ])
+    """
     source, columns = with_named_files(source, {"x": x, "y": y, "error": error})
     table = read_table(source, name=name, decimal=decimal)
     return cooling_data_from_table(table, **columns, unit=unit, block=block, where=where)

@@ -26,22 +26,27 @@ _POSSIBLE_SPAN_MHZ = (1e-3, 1e5)
 
 @result
 class Scan(Measured):
-    """A fluorescence scan. ``read_scan`` sorts it by detuning and then counts, and keeps repeated points apart.
+    """A fluorescence scan: counts against one beam's detuning. ``read_scan`` makes one from a file.
 
     Parameters
     ----------
-    detuning_mhz, counts : array_like
-        The scanned beam's detuning in MHz, and the signal, at each point. They are copied.
-    count_error : array_like, optional
-        One standard error of each count.
     name : str, default "scan"
         What results call the scan.
+    detuning_mhz : array_like
+        The scanned beam's detuning at each point, in MHz. Detunings may repeat.
+    counts : array_like
+        The signal at each point.
+    count_error : array_like, optional
+        The standard error of each count. Without it, a fit assumes shot noise.
     is_rate : bool, default False
-        Whether the counts are per unit time, so that their size does not tell their shot noise.
+        Whether the counts are per unit time, so that their size does not give their shot noise.
+    warnings : tuple of str, default ()
+        What a fit of this scan should repeat.
 
     Examples
     --------
-    >>> Scan(detuning_mhz=[20, 21, 22], counts=[900, 400, 800]).counts
+    >>> import coolcore
+    >>> coolcore.Scan(detuning_mhz=[20, 21, 22], counts=[900, 400, 800]).counts
     array([900., 400., 800.])
     """
 
@@ -49,10 +54,15 @@ class Scan(Measured):
     unlisted = ("is_rate",)
 
     name: str = "scan"
+    """What results call the scan."""
     detuning_mhz: Floats
+    """The scanned beam's detuning at each point, in MHz."""
     counts: Floats
+    """The signal at each point."""
     count_error: Floats | None = None
+    """The standard error of each count, or None."""
     is_rate: bool = False
+    """Whether the counts are per unit time."""
 
 
 def _assume_mhz(name: str, values: Floats) -> str:
@@ -131,41 +141,53 @@ def read_scan(
     block: NameOrNumber = None,
     where: AxisValues = None,
 ) -> Scan:
-    """Read counts against detuning, with detuning_mhz = scale × (x in MHz) + offset_mhz.
+    r"""Read a fluorescence scan, as the lab's software saved it.
 
-    The format is told from the content. Whatever is left out or guessed is named in the scan's warnings.
+        detuning_mhz = scale × (x in MHz) + offset_mhz
+
+    The format is recognised from the content. The scan's warnings name whatever was guessed or left out.
 
     Parameters
     ----------
     source : path, bytes, list of paths, or dict of bytes by file name
-        A text table, a workbook, or a NumPy, MATLAB or HDF5 file. Several files are separate .npy arrays,
-        or a Data Vault's .csv and .ini.
-    name : str, default: the file's name
-        What results call the scan.
+        A text table, a workbook, or a NumPy, MATLAB or HDF5 file. Several files are separate .npy arrays, or a Data
+        Vault's .csv and .ini.
+    name : str, default ""
+        What results call the data. If it is empty, the file's name.
     decimal : {".", ","}, optional
-        The decimal mark, for a file that does not settle what 1,234 means.
-    x, y, error : str or int, default: guessed
-        The columns, by name or by number from 1. ``error="none"`` uses no error column. If ``source`` is
-        the path of an .npy file, each may be the path of another.
-    unit : {"Hz", "kHz", "MHz", "GHz", "THz", "nm"}, default: the header's
-        The unit of x. A wavelength is that in vacuum.
+        The decimal mark, for a file that leaves unclear what 1,234 means.
+    x, y, error : str or int, optional
+        The columns of the frequency, the counts and their standard error, by name or by number from 1. By default
+        they are guessed from the headers. ``error="none"`` uses no error column. If ``source`` is the path of an
+        .npy file, each may be the path of another.
+    unit : {"Hz", "kHz", "MHz", "GHz", "THz", "nm"}, optional
+        The unit of x. By default, the one in its header. A wavelength is that in vacuum.
     scale : float, default 1
-        2 for a double pass.
+        The factor on x, such as 2 for a double-passed AOM.
     offset_mhz : float, default 0
-        In MHz. For a wavemeter, minus the frequency of the line's centre.
-    block : str or int, default: guessed
-        The table, sheet or scan, by name or by number from 1. "all" joins those with the same columns.
+        The offset, in MHz. For a wavemeter, it is minus the frequency of the line's centre.
+    block : str or int, optional
+        The table, sheet or scan of a file that has several, by name or by number from 1. "all" joins those with the
+        same columns. By default it is guessed.
     where : dict, optional
-        The value to keep of each further axis or other column, as in ``{"repump_on": True}``, or "all".
+        The value to keep of each further axis or other column, as in ``{"repump_on": True}``. "all" keeps every value.
 
     Returns
     -------
     Scan
-        Sorted by detuning.
+        - ``detuning_mhz``, ``counts``, ``count_error``: the points, sorted by detuning. Repeats stay separate.
+        - ``name``, ``is_rate``: its name, and whether the header says that the counts are per unit time.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not make a column or a unit clear. The message says what to choose.
 
     Examples
     --------
-    >>> read_scan(b"AOM (kHz);counts\\n80500,0;12\\n80000,0;10", scale=2, offset_mhz=-160).detuning_mhz
+    >>> import coolcore
+    >>> content = b"AOM (kHz);counts\n80500,0;12\n80000,0;10"
+    >>> coolcore.read_scan(content, scale=2, offset_mhz=-160).detuning_mhz
     array([0., 1.])
     """
     source, columns = with_named_files(source, {"x": x, "y": y, "error": error})
@@ -179,6 +201,22 @@ def example_bytes() -> bytes:
 
 
 def example_scan() -> Scan:
-    """A simulated scan of the ``ba-experiment`` setup, with shot noise."""
+    """A simulated scan of the 493 nm beam of the ``ba-experiment`` setup, to try ``fit`` on.
+
+    It was made at 0.3 mK, with intensities of 0.62 and 1.15 mW/mm², the 650 nm beam at 23.1 MHz and 210 kHz wide, a
+    background of 150 counts, and shot noise.
+
+    Returns
+    -------
+    Scan
+        ``counts`` against ``detuning_mhz``, with the file's ``name``. ``count_error`` is None and ``is_rate`` is False.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> scan = coolcore.example_scan()
+    >>> len(scan.counts), scan.warnings
+    (161, ('This scan is simulated, not measured.',))
+    """
     scan = read_scan(example_bytes(), name=_EXAMPLE)
     return replace(scan, warnings=("This scan is simulated, not measured.",))

@@ -55,34 +55,54 @@ def fit_scans(
     progress: Progress = silent,
     **reading: Any,
 ) -> FitSeries:
-    """Fit many fluorescence scans in order of time, each starting from the fit before it.
+    r"""Fit many fluorescence scans in order of time, to follow a drift.
+
+    Each scan is fitted as by ``fit``, starting from the fit before it, and its cooling is predicted as by ``predict``.
 
     Parameters
     ----------
     setup : Setup
         The intended setup. The first fit starts from it, and the corrections lead back to it.
-    files : path or iterable of paths
-        Scan files, or folders with all that is under them; 2000 files at most. A scan's time is when its
-        file was last written.
-    beam, vary, temperature_mk : optional
-        As for `fit`: the scanned beam (the first), the paths to fit, and the temperature in mK (fitted).
+    files : path or list of paths
+        Up to 2000 scan files, or folders with all that is under them. A scan's time is when its file was last written.
+    beam : str, optional
+        The name of the scanned beam. By default, the first.
+    vary : list of str, optional
+        What to fit: parameter paths, "temperature_mk", and "offset_mhz" for a shift of the scan's axis. By default,
+        every beam's strength and the other beams' detunings and linewidths.
+    temperature_mk : float, optional
+        The crystal's temperature, in mK. By default it is fitted.
     n0 : float, default 100
         The phonon number from which the recooling time is predicted.
     progress : callable, optional
-        Called often with a `Step`. It may raise `Cancelled`.
+        Called often with a ``Step``. It may raise ``Cancelled`` to stop the work.
     **reading
-        The keywords of `read_scan`, such as ``x``, ``unit`` and ``scale``, for every file.
+        The keywords of ``read_scan``, such as ``x``, ``unit`` and ``scale``, for every file.
 
     Returns
     -------
     FitSeries
-        For each scan the fitted values, the predicted cooling and the suggested corrections. ``to_csv()``
-        gives them as one table. A file that is not a scan of this setup is named in ``skipped``, with the reason.
+        Each list has one item for each fitted scan, oldest first. ``to_csv()`` gives them as one table.
+
+        - ``file``, ``time``, ``values``, ``errors``, ``reduced_chi2``: the fits.
+        - ``lamb_dicke_rate_per_ms``, ``steady_state_n``, ``capture_range``, ``capture_range_band``, ``n0``,
+        ``recool_time_ms``, ``recool_time_band_ms``: the predicted cooling.
+        - ``corrections``, ``correction_errors``: what to add to each setting to restore the intended setup.
+        - ``setup``: the newest fitted setup.
+        - ``skipped``: each file that is not a scan of this setup, with the reason.
 
     Examples
     --------
-    >>> series = fit_scans(load_setup("ba-experiment"), "results", beam="493")  # doctest: +SKIP
-    >>> series.values["493.intensity_mw_mm2"], series.corrections["493.power_percent"]  # doctest: +SKIP
+    A simulated scan, in which the Rabi frequency of the beam "pi" has fallen from 11 to 10 MHz:
+
+    >>> import coolcore, pathlib
+    >>> setup = coolcore.load_setup("lambda-stretch")
+    >>> drifted = coolcore.spectrum(coolcore.with_values(setup, {"pi.rabi_mhz": 10}), range(5, 46))
+    >>> rows = [f"{x},{1e5 * y:.0f}" for x, y in zip(drifted.detuning_mhz, drifted.excited_population)]
+    >>> _ = pathlib.Path("scan.csv").write_text("\n".join(["detuning (MHz),counts", *rows]))
+    >>> series = coolcore.fit_scans(setup, "scan.csv", vary=["pi.rabi_mhz"], temperature_mk=0)
+    >>> round(series.corrections["pi.power_percent"][0])
+    21
     """
     paths = None if vary is None else (vary,) if isinstance(vary, str) else tuple(vary)
     choices = FitChoices(setup, reading, beam, paths, temperature_mk, n0)

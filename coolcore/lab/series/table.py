@@ -17,7 +17,7 @@ _PREDICTED = ("lamb_dicke_rate_per_ms", "steady_state_n", "capture_range", "reco
 
 @dataclass(frozen=True)
 class Entry:
-    """What became of one file: it has a ``fit``, or a ``note`` that says why not."""
+    """The outcome for one file: a ``fit``, or a ``note`` that says why there is none."""
 
     file: str
     modified: float
@@ -63,31 +63,45 @@ def _with_errors(values: dict[str, PerScan], errors: dict[str, PerScan]) -> dict
 
 @result
 class FitSeries(Result):
-    """Each list has one item for each fitted scan, oldest first. None is where a scan has no such value."""
+    """The fits of many scans. Each list has one item for each fitted scan, oldest first, or None where it has none."""
 
     columns = ("file", "time", "reduced_chi2", *_PREDICTED)
     unprinted = ("capture_range_band", "recool_time_band_ms")
 
     setup: Setup | None
-    """With the newest scan's fitted values in it."""
+    """The setup, with the newest scan's fitted values in it."""
     file: list[str]
+    """The names of the files that were fitted."""
     time: list[str]
     """When the file was last written, in ISO 8601 with the time zone."""
     values: dict[str, PerScan]
+    """The fitted values by parameter path, each in the unit that its key names."""
     errors: dict[str, PerScan]
+    """Their standard errors, by path."""
     reduced_chi2: list[float]
+    """Each fit's χ² per degree of freedom."""
     n0: list[float]
+    """The starting phonon number of the recooling time."""
     lamb_dicke_rate_per_ms: PerScan
+    """The selected mode's predicted rate at low energy, in 1/ms."""
     steady_state_n: PerScan
+    """Its predicted steady-state phonon number."""
     capture_range: PerScan
+    """Its predicted capture range."""
     capture_range_band: list[PerScan]
+    """The lower and upper edge of the capture range's 68 % band."""
     recool_time_ms: PerScan
+    """The predicted recooling time from ``n0``, in ms."""
     recool_time_band_ms: list[PerScan]
+    """The lower and upper edge of its 68 % band, in ms."""
     corrections: dict[str, PerScan]
-    """What to add to each setting to get the intended setup back. ``BEAM.power_percent`` is a beam's power."""
+    """What to add to each setting to restore the intended setup, in its unit. ``BEAM.power_percent`` is a
+    beam's power.
+    """
     correction_errors: dict[str, PerScan]
+    """The standard errors of the corrections."""
     skipped: dict[str, str]
-    """Why each other file was left out."""
+    """The reason why each other file was left out, by its name."""
 
     def to_text(self, *, most_rows: int | None = None) -> str:
         fitted = {"time": self.time, **_with_errors(self.values, self.errors), "reduced_chi2": self.reduced_chi2}
