@@ -36,6 +36,12 @@ def test_links_as_a_release_wrote_them(ybby):
     assert opened((FORMAT_1.parent / "link-1.txt").read_text().strip()).setup == coolcore.load_setup(FORMAT_1)
 
 
+def test_the_page_opens_on_a_target_that_is_reached_and_a_link_keeps_its_own(ba):
+    cooling = coolcore.cool(ba, target=opened("theme=dark").inputs.target)
+    assert cooling.recool_time_with_heating_ms > 0 and not cooling.warnings
+    assert opened("preset=ba-experiment").inputs == Inputs(ba)
+
+
 def test_a_link_to_a_refused_setting_opens_on_it(ybby):
     zigzag = Inputs(coolcore.with_values(ybby, {"crystal.trap_mhz.z": 2.5}))
     assert opened(links.to_query(zigzag)).inputs == zigzag

@@ -24,7 +24,7 @@ def check_plots(visitor, setup, n0=100):
 
 
 def test_dragging_clicking_pinning_and_reloading(visitor, ba):
-    page = visitor.open().page
+    page = visitor.open("?preset=ba-experiment").page
     expect(visitor.figure("Capture range")).to_have_text("3086")
     expect(visitor.figure("Recooling time")).to_have_text("out of reach")
     check_plots(visitor, ba)
@@ -83,7 +83,7 @@ def test_the_n_axes_move_together(visitor):
 
 
 def test_refusals_name_the_control_and_keep_the_last_good_setup_in_view(visitor, ba):
-    visitor.open().type("Beam 493 Intensity", -1)
+    visitor.open("?preset=ba-experiment").type("Beam 493 Intensity", -1)
     visitor.says("Intensity of beam 493 must not be negative")
     expect(visitor.field("Beam 493 Intensity")).to_have_value("0.784")
     expect(visitor.page.get_by_role("slider", name="Beam 493 Intensity")).to_have_attribute("min", "0")

@@ -170,11 +170,13 @@ def test_a_lesson_from_its_link_to_its_goal(visitor):
     visitor.button("Cools it at the same rate W").press("Enter")
     visitor.says("✗ W at n₀")
     visitor.says("anticlockwise")
+    expect(visitor.figure("Capture range")).to_have_text("?")
     assert max(visitor.filled("rate_so_far.curve")["x"]) <= 2 and not visitor.data("rate_so_far.heating")["left"]
     page.mouse.click(*visitor.point_at("rate_so_far", 2600))
     visitor.says("Your prediction was wrong. The answer is: Heats it.")
     expect(visitor.button("✗ Cools it at the same rate W")).to_have_css("border-top-color", "rgb(213, 94, 0)")
     visitor.says("Adds")
+    expect(visitor.figure("Capture range")).to_have_text("1913")
     assert visitor.data("rate_so_far.heating")["left"]
     visitor.button("Next lesson").click()
     visitor.settles_on("lesson=detuning-trade")

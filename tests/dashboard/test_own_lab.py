@@ -10,7 +10,7 @@ pytestmark = pytest.mark.browser
 
 
 def start(visitor, species):
-    visitor.open().tab("Setup")
+    visitor.open("?preset=ba-experiment").tab("Setup")
     visitor.page.get_by_label("Species").select_option(species)
     visitor.says(f"beams that cool {species}")
 

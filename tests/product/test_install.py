@@ -49,7 +49,7 @@ def test_a_wheel_runs_from_any_folder_and_writes_nothing_into_its_own(tmp_path):
     printed = json.loads(run(script("coolcore"), "rate", "lambda-stretch", "--json", **options))
     assert printed["capture_range"] == pytest.approx(4238.023, rel=0.002)
     with serving(script("coolcore-dashboard"), "--no-browser", environment=environment) as server:
-        check_page(server, "?lesson=beyond-lamb-dicke", "1913", "rate_so_far")
+        check_page(server, "?lesson=beyond-lamb-dicke&preset=lambda-near&n0=3000", "1913", "rate_so_far")
     assert set(site.rglob("*")) == before
 
 

@@ -10,6 +10,8 @@ from coolcore.setups.paths import with_tuned
 from coolcore.setups.schema import Setup
 
 DEFAULT_PRESET = "ba-experiment"
+OPENING_TARGET = 2.0
+"""The target n of the page that opens without a link. Heating holds that preset at n = 1.09, above the usual target."""
 MAX_N0 = 1e5
 MAX_TEMPERATURE_MK = 1e3
 CONDITIONS = {

@@ -16,11 +16,12 @@ from coolcore.base.errors import InputError, quoted
 from coolcore.setups.files import load_preset, setup_from_toml, setup_to_toml
 from coolcore.setups.paths import tunable_values, with_values
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.state.inputs import CONDITIONS, DEFAULT_PRESET, Inputs
+from coolcore_dashboard.state.inputs import CONDITIONS, DEFAULT_PRESET, OPENING_TARGET, Inputs
 from coolcore_dashboard.state.provenance import preset_titled
 
 MAX_UNPACKED_BYTES = 50_000
 _MOST_VALUES = 200
+_NO_LINK = {"theme", "bokeh-session-id"}
 _NOT_PATHS = (
     "preset",
     "setup",
@@ -102,6 +103,8 @@ def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple
             inputs = Inputs(load_preset(query["preset"]))
     except InputError as error:
         problems.append(str(error))
+    if query.keys() <= _NO_LINK and inputs.setup == load_preset(DEFAULT_PRESET):
+        inputs = replace(inputs, target=OPENING_TARGET)
     values = dict([(key, value) for key, value in query.items() if key not in _NOT_PATHS][:_MOST_VALUES])
     try:
         # Together first, since some values hold only in company, as a mode's frequency and η do.

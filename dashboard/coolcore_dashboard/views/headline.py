@@ -1,6 +1,7 @@
 """The figures across the top of the page. Which ones they are depends on how the setup cools."""
 
 import math
+from collections.abc import Iterable
 from html import escape
 
 from coolcore.cooling.ion.fluorescence import detector_counts, photons_per_s
@@ -54,7 +55,7 @@ def _recooling_time(readout: Readout) -> Tile:
         return duration(cooling.recool_time_with_heating_ms), span
     if cooling.recool_time_ms is None:
         return "never", span
-    return "out of reach", f"n stays above the target, {number(target)}" if steady else span
+    return "out of reach", f"set Target n above {number(steady)}" if steady else span
 
 
 def _doppler(readout: Readout) -> dict[str, Tile]:
@@ -92,8 +93,10 @@ def figures(readout: Readout) -> dict[str, Tile]:
     }
 
 
-def tiles(readout: Readout | None) -> str:
+def tiles(readout: Readout | None, withheld: Iterable[str] = ()) -> str:
+    """``withheld`` are the labels of the values that a lesson asks the student to find."""
     shown = figures(readout) if readout else dict.fromkeys(_AT_FIRST, ("—", "\u00a0"))
+    shown |= {label: ("?", "yours to find") for label in withheld if label in shown}
     cells = (
         f'<div class="tile help" tabindex="0" data-figure="{escape(label)}"><span>{escape(label)}</span>'
         f"<b>{escape(value)}</b><span>{escape(detail)}</span>{tip(_EXPLANATIONS[label])}</div>"

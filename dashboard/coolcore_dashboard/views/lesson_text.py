@@ -28,7 +28,9 @@ def _choice(lesson: Lesson, progress: LessonProgress, index: int) -> str:
 
 
 def lesson_text(lesson: Lesson, progress: LessonProgress) -> str:
-    choices = "".join(_choice(lesson, progress, index) for index in range(len(lesson.choices)))
+    # While the student tries it, the other choices make room for the plots.
+    shown = range(len(lesson.choices)) if progress.guess is None or progress.reached else [progress.guess]
+    choices = "".join(_choice(lesson, progress, index) for index in shown)
     parts: list[str] = [tag("h2", lesson.title), tag("p", lesson.introduction)]
     parts += [tag("h3", "Predict"), tag("p", lesson.question), tag("div", Raw(choices), "choices")]
     if progress.guess is not None:

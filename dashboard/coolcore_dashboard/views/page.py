@@ -69,7 +69,7 @@ def _solve(inputs: Inputs, last_good: Inputs | None, rough: bool, tab: Tab, sett
     for tried in dict.fromkeys((inputs, last_good or inputs)):
         try:
             readout = Readout(tried, rough)
-            headline, warnings = tiles(readout), readout.warnings
+            headline, warnings = tiles(readout, tab.withheld(readout, settings)), readout.warnings
             break
         except InputError as error:
             refusal = refusal or str(error)

@@ -59,6 +59,10 @@ class Tab(param.Parameterized):
     def solve(self, readout: Readout, settings: Any) -> Any:
         """The live part's content. This runs on a thread, so it must touch no widget."""
 
+    def withheld(self, readout: Readout, settings: Any) -> Iterable[str]:
+        """The labels of the headline's values that would give a lesson's answer away. This runs on a thread too."""
+        return ()
+
     def warnings(self, content: Any) -> Iterable[str]:
         return ()
 

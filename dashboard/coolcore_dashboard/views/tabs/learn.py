@@ -93,7 +93,7 @@ class LearnTab(Tab):
             grid(columns="repeat(auto-fit, minmax(min(330px, 100%), 1fr))", narrow="minmax(0, 1fr)"),
         )
         self._back = Action("All lessons", lambda: setattr(self.state, "lesson", None), "Back to the list.")
-        self._next = Action("Next lesson", self._start_next, "Go on to the next lesson.")
+        self._next = Action("Next lesson", self._start_next, "Go on to the next lesson.", look="primary")
         self._file = Download(
             "Save lesson file", "lesson.toml", lambda: self.state.lesson.text, "Download this lesson, to edit a copy."
         )
@@ -104,12 +104,15 @@ class LearnTab(Tab):
             description="Load a lesson that a teacher wrote.",
             limit_bytes=MAX_BYTES,
         )
+        # In this order, a phone shows the plots straight under the task. A wide screen has them on the right.
         self.view = grid(
-            stack(self._views["ion"], self._text, row(self._next, self._back), row(self._file, opener)),
-            self._plots,
+            stack(self._views["ion"], self._text, row(self._next)),
+            stack(self._plots, styles={"grid-row": "span 2"}),
+            row(self._back, self._file, opener),
             columns="370px minmax(0, 1fr)",
             narrow="minmax(0, 1fr)",
         )
+        self.view.styles = {**self.view.styles, "grid-template-rows": "auto 1fr"}
         self.state.param.watch(self._begin, "lesson")
         self._begin()
 
@@ -162,7 +165,6 @@ class LearnTab(Tab):
         )
         self._back.visible = self._file.visible = bool(lesson)
         self._views["ion"].visible = bool(lesson and lesson.animation)
-        self._next.visible = bool(lesson and lesson_after(lesson))
 
     def _write(self) -> None:
         lesson, progress = self.state.lesson, self._progress
@@ -170,7 +172,7 @@ class LearnTab(Tab):
         if lesson and progress.reached:
             self._finished.add(lesson.title)
         self._text.html = lesson_text(lesson, progress) if lesson else lesson_list(self._finished)
-        self._next.css_classes = ["primary"] if progress.reached else []
+        self._next.visible = bool(progress.reached and lesson and lesson_after(lesson))
 
     def _show_plots(self) -> None:
         lesson = self.state.lesson
@@ -187,6 +189,13 @@ class LearnTab(Tab):
         goals = [judge(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
         names = [*settings.plots, *["ion"] * settings.animation]
         return _Content(settings, {name: _view(name, readout) for name in names}, goals)
+
+    def withheld(self, readout: Readout, settings: Lesson | None) -> list[str]:
+        """Where W(n) is drawn only as far as n₀, its zero stays unknown until n₀ has passed it."""
+        is_unknown = (
+            settings and "rate_so_far" in settings.plots and readout.inputs.n0 < (readout.capture_range or math.inf)
+        )
+        return ["Capture range"] if is_unknown else []
 
     def draw(self, content: _Content | None, readout: Readout) -> None:
         if not content or content.lesson is not self.state.lesson:
