@@ -18,6 +18,13 @@ def expm1_ratio(x: Floats) -> Floats:
     return np.where(x == 0, 1.0, np.expm1(safe) / safe)
 
 
+def crossing_times(n: Floats, f: Floats) -> Floats:
+    """∫ dn / f between each two rising nodes: infinity unless f is positive at both."""
+    moves = (f[:-1] > 0) & (f[1:] > 0)
+    first = np.where(moves, f[:-1], 1.0)
+    return np.where(moves, np.diff(n) / first * _log1p_ratio(np.diff(f) / first), np.inf)
+
+
 class Flow:
     """The path from ``start``, up to the first zero of f that it meets or the end of the nodes."""
 
@@ -37,7 +44,7 @@ class Flow:
         self.end = float(n[-1])
         self._n, self._f = n, f
         self._slope = np.append(np.diff(f) / np.diff(n), 0.0)
-        self._t = np.append(0.0, np.cumsum(np.diff(n) / f[:-1] * _log1p_ratio(np.diff(f) / f[:-1])))
+        self._t = np.append(0.0, np.cumsum(crossing_times(self.direction * n, self.direction * f)))
         self.duration = np.inf if self.settles else float(self._t[-1])
 
     def at(self, time: ArrayLike) -> Floats:

@@ -9,9 +9,9 @@ from scipy.interpolate import CubicSpline
 
 import coolcore
 from coolcore import InputError, load_setup, with_values
-from coolcore.lab.tuning.curves import Speed
+from coolcore.lab.tuning.curves import NetCooling
 from coolcore.lab.tuning.schedule import schedule
-from coolcore.lab.tuning.stages import Setting, Stage, divide
+from coolcore.lab.tuning.stages import SettingRates, Stage, best_division
 
 PATH = "650.detuning_mhz"
 START = {"493.detuning_mhz": 20, "493.intensity_mw_mm2": 0.24, "650.intensity_mw_mm2": 2}
@@ -81,16 +81,16 @@ def test_doppler_cooling_catches_an_ion_that_eit_cannot(command_json, tmp_path):
 
 def test_the_division_into_stages_is_the_best_of_all():
     rng, edges = np.random.default_rng(1), np.geomspace(1, 100, 8)
-    settings = [Setting(Speed(edges, rng.uniform(0.2, 5, 8)), floor) for floor in (0.1, 9, 9, 0.1)]
-    times = np.array([setting.speed.times_ms(edges) for setting in settings])
+    settings = [SettingRates(NetCooling(edges, rng.uniform(0.2, 5, 8)), n) for n in (0.1, 9, 9, 0.1)]
+    times = np.array([setting.net_cooling.times_ms(edges) for setting in settings])
     best = min(
         times[low, :a].sum() + times[:, a:b].sum(axis=1).min() + times[:, b:].sum(axis=1).min()
         for low in (0, 3)
         for a, b in itertools.combinations(range(1, 7), 2)
     )
-    stages = divide(Stage(1, 100, 0.5), settings, 3, 7)
+    stages = best_division(Stage(1, 100, 0.5), settings, 3, 7)
     assert [stage.max_steady_n for _, stage in stages] == [None, None, 0.5]
-    total = sum(settings[index].speed.times_ms(np.array([stage.low, stage.high]))[0] for index, stage in stages)
+    total = sum(settings[index].net_cooling.times_ms(np.array([stage.low, stage.high]))[0] for index, stage in stages)
     assert total == pytest.approx(best)
 
 

@@ -4,8 +4,8 @@ import pytest
 
 import coolcore
 from coolcore import InputError
+from coolcore.base import time_limit
 from coolcore.lab.sweeps import running, sweep
-from coolcore.lab.tuning import search
 from coolcore.lab.tuning.optimiser import optimize
 from coolcore.lab.tuning.schedule import schedule
 
@@ -14,7 +14,7 @@ VARY = {"493.detuning_mhz": (20, 60)}
 
 @pytest.fixture(autouse=True)
 def no_estimate(monkeypatch):
-    for module in (search, running):
+    for module in (time_limit, running):
         monkeypatch.setattr(module, "announce", lambda *arguments: None)
 
 

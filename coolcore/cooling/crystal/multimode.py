@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coolcore.base.arrays import Floats, checked_list
+from coolcore.base.arrays import Flags, Floats, checked_list
 from coolcore.base.errors import InputError, checked_count, checked_number, quoted, suggest
 from coolcore.base.parallel import ordered_map, thread_count
 from coolcore.base.progress import Progress, Step, silent
@@ -99,12 +99,14 @@ def sample_rates(
     typical: Floats,
     draw: Draw,
     effort: Effort,
-    report: Callable[[Estimate], Result],
+    report: Callable[[Estimate], Result | None],
     weigh: Callable[[Floats], Floats] = np.asarray,
+    wanted: Callable[[Estimate], Flags] | None = None,
 ) -> Estimate:
     """Draw occupancies and run trajectories, in rounds, until every rate is as precise as asked.
 
     ``weigh`` turns the draws at [sample, mode] into their weights in the mean; by default it is n itself.
+    ``wanted`` marks the modes that must reach the precision; by default all of them.
     """
     motion = all_modes(setup)
     lamb_dicke_rates = lamb_dicke(setup, motion)
@@ -139,7 +141,7 @@ def sample_rates(
                 np.abs(estimate.rate),
                 0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(lamb_dicke_rates.rate_per_ms) + 1e-300,
             )
-            excess = float((estimate.error / scale).max()) / effort.relative_error
+            excess = float((estimate.error / scale)[wanted(estimate) if wanted else ...].max()) / effort.relative_error
             if excess <= 1 and count >= 2 * _ROUND:
                 break
             needed = min(max(count * excess**2, count + _ROUND), most)

@@ -8,17 +8,14 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError, checked_number, quoted, suggest
-from coolcore.base.seeds import random_stream
-from coolcore.cooling.crystal.multimode import ratio_estimate, thermal_occupancies
-from coolcore.cooling.crystal.sampling import Sampler
-from coolcore.cooling.ion.rest import at_rest
-from coolcore.cooling.single_mode.lamb_dicke import LambDicke, lamb_dicke
+from coolcore.cooling.ion.rest import PER_MS, at_rest
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
 from coolcore.cooling.single_mode.mode_rate import index_per_root_n
-from coolcore.cooling.single_mode.rate_table import RateTable, Segments
+from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import Conditions, rate_table
-from coolcore.lab.tuning.curves import Speed, heats, rate_limit, rough_table, trusted_floor
-from coolcore.lab.tuning.descent import Score
-from coolcore.lab.tuning.ridges import latin_hypercube
+from coolcore.lab.tuning.curves import NetCooling, heating_score, penalised_steady_state_n, rate_limit, rough_table
+from coolcore.lab.tuning.local_search import NO_COOLING, Score
+from coolcore.lab.tuning.thermal import ThermalRates
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.model.trap.groups import mode_groups
 from coolcore.model.trap.modes import normal_modes
@@ -30,13 +27,10 @@ OBJECTIVES = {
     "capture_range": "capture_range",
     "steady_state_n": "steady_state_n",
 }
-"""The headline figure that is the value of each objective."""
+"""The name of each objective's value among the headline results."""
 
-_DRAWS = 12
-_LONGEST_RUN = 2_000_000
-"""Time steps of a trajectory. More are needed only where the ion is all but dark."""
 _ROUGH_INDEX = 48.0
-"""How far the first part of a search looks for the capture range."""
+"""The modulation index up to which the rough score looks for the capture range."""
 
 
 def checked_modes(setup: Setup, modes: Iterable[str] | None) -> tuple[tuple[str, ...], list[str]]:
@@ -71,12 +65,17 @@ def checked_limit(name: str, value: float | None, high: float = math.inf) -> flo
 
 
 @dataclass(frozen=True)
-class Goal:
-    """``rough`` is quick. ``exact`` uses the checked W(n) and, for the slowest mode, trajectories."""
+class ObjectiveFunction:
+    """An objective with its constraints, scored in three ways.
+
+    ``rough`` uses a coarse W(n), and ``exact`` the checked one. For ``slowest_mode`` both use Lamb-Dicke rates,
+    and ``sampled`` uses trajectories at the temperature.
+    """
 
     objective: str
     conditions: Conditions
     modes: tuple[str, ...]
+    """Empty unless the objective is ``slowest_mode``."""
     max_steady_n: float | None
     min_capture_range: float | None
 
@@ -86,85 +85,76 @@ class Goal:
     def exact(self, setup: Setup) -> Score:
         return self._score(setup, exact=True)
 
-    def _table(self, setup: Setup, low: float, high: float, to_zero: bool, exact: bool) -> RateTable:
-        if exact:
-            return rate_table(setup, low, high, to_zero)
-        return rough_table(setup, low, high, to_zero)
+    def sampled(self, thermal: ThermalRates, setup: Setup) -> Score:
+        cold = self.exact(setup)
+        if cold.cost >= NO_COOLING:
+            return cold
+        return self._slowest_of(setup, thermal.for_comparison(setup), cold.margins)
 
     def _score(self, setup: Setup, exact: bool) -> Score:
-        motion = selected_mode(setup)
-        low = lamb_dicke(setup, motion)
+        motion, table_of = selected_mode(setup), rate_table if exact else rough_table
         margins = []
-        # Whatever the objective, a setting that heats the selected mode near its ground state is no answer.
-        if low.rate_per_ms[0] <= 0 and (not self.modes or self.max_steady_n or self.min_capture_range):
-            return heats(low)
-        if self.max_steady_n:
-            margins.append(math.log(self.max_steady_n / trusted_floor(setup, motion, low)))
+        # The chosen modes are all checked together below, and the selected mode is usually one of them.
+        if not self.modes or self.min_capture_range or (self.max_steady_n and motion.names[0] not in self.modes):
+            rates = lamb_dicke(setup, motion)
+            if rates.rate_per_ms[0] <= 0:
+                return heating_score(rates.rate_per_ms, rates.heating_per_ms)
+            if self.max_steady_n or self.objective == "steady_state_n":
+                steady_state_n = penalised_steady_state_n(setup, motion, rates)
+                margins += [math.log(self.max_steady_n / steady_state_n)] if self.max_steady_n else []
         if self.min_capture_range:
             reach = min(1.2 * self.min_capture_range, Segments(setup).edges[-1])
-            zero = self._table(setup, 0.0, reach, True, exact).first_zero()
+            zero = table_of(setup, 0.0, reach, True).first_zero()
             margins.append(math.log(max(reach if zero is None else min(zero, reach), 1e-9) / self.min_capture_range))
         if self.objective == "recool_time":
             n0, target = self.conditions.n0, self.conditions.target
-            table = self._table(setup, target, n0, True, exact)
+            table = table_of(setup, target, n0, True)
             if (zero := table.first_zero()) is not None and zero <= n0:
-                return Score.lost(1 - zero / n0)
-            return Speed.of(table, rate_limit(setup, motion)[0]).score(target, n0, np.array(margins))
+                return Score.no_cooling(1 - zero / n0)
+            return NetCooling.of(table, rate_limit(setup, motion)[0]).score(target, n0, np.array(margins))
         if self.objective == "slowest_mode":
-            return self._slowest(setup, margins, exact)
+            return self._slowest_mode(setup, margins, exact)
         if self.objective == "capture_range":
-            return Score(np.array([self._capture_cost(setup, exact)]), np.array(margins))
-        return Score(np.log([trusted_floor(setup, motion, low)]), np.array(margins))
+            return self._capture_range(setup, np.array(margins), exact)
+        return Score(np.log([steady_state_n]), np.array(margins), steady_state_n)
 
-    def _capture_cost(self, setup: Setup, exact: bool) -> float:
-        reach = Segments(setup).search_limit
+    def _capture_range(self, setup: Setup, margins: Floats, exact: bool) -> Score:
+        reach, motion = Segments(setup).search_limit, selected_mode(setup)
         if not exact:
-            reach = min(reach, (_ROUGH_INDEX / index_per_root_n(at_rest(setup), selected_mode(setup))[0]) ** 2)
-        table = self._table(setup, 0.0, reach, True, exact)
+            reach = min(reach, (_ROUGH_INDEX / index_per_root_n(at_rest(setup), motion)[0]) ** 2)
+        table = (rate_table if exact else rough_table)(setup, 0.0, reach, True)
         zero = table.first_zero()
         if zero is not None and zero < reach:
-            return -math.log(max(zero, 1e-9))
-        # Among settings that capture from as far as is looked, the one that cools fastest from there is best.
-        speed = Speed.of(table, rate_limit(setup, selected_mode(setup))[0])
-        return -math.log(reach) - math.log1p(reach / float(speed.times_ms(np.array([reach / 100, reach]))[0]))
+            return Score(-np.log([max(zero, 1e-9)]), margins, zero)
+        # Among settings that still cool at the end of the table, the one that cools fastest from there is best.
+        time_ms = NetCooling.of(table, rate_limit(setup, motion)[0]).times_ms(np.array([reach / 100, reach]))
+        return Score(-math.log(reach) - np.log1p(reach / time_ms), margins, reach)
 
-    def _slowest(self, setup: Setup, margins: list[float], exact: bool) -> Score:
+    def _slowest_mode(self, setup: Setup, margins: list[float], exact: bool) -> Score:
         motion = all_modes(setup)
-        low, chosen = lamb_dicke(setup, motion), np.flatnonzero(np.isin(motion.names, self.modes))
-        if low.rate_per_ms[chosen].min() <= 0:
-            return heats(LambDicke(low.rate_per_ms[chosen], low.heating_per_ms[chosen]))
-        for index in chosen.tolist() if self.max_steady_n else ():
-            floor = trusted_floor(setup, motion, low, index) if exact else low.steady_state_n(index)
-            margins.append(math.log((self.max_steady_n or 0.0) / max(floor or 0.0, 1e-15)))
-        rates = self.thermal_rates(setup) if exact else low.rate_per_ms[chosen]
+        rates, chosen = lamb_dicke(setup, motion), np.flatnonzero(np.isin(motion.names, self.modes))
+        rate, heating = rates.rate_per_ms[chosen], rates.heating_per_ms[chosen]
+        if rate.min() <= 0:
+            return heating_score(rate, heating)
+        if self.max_steady_n:
+            n = np.maximum(heating / rate, 1e-15)
+            # Of the costly checks of W at the steady state, only those of the likeliest offenders are made:
+            # the modes with the highest n, and the one with the largest modulation index there.
+            squared_index = n * index_per_root_n(at_rest(setup), motion)[chosen] ** 2
+            for i in {*np.argsort(n)[-2:].tolist(), int(squared_index.argmax())} if exact else ():
+                n[i] = penalised_steady_state_n(setup, motion, rates, int(chosen[i]))
+            margins += np.log(self.max_steady_n / n).tolist()
+        return self._slowest_of(setup, rate, np.array(margins))
+
+    def _slowest_of(self, setup: Setup, rate_per_ms: Floats, margins: Floats) -> Score:
+        motion = all_modes(setup)
+        limit = rate_limit(setup, motion)[np.isin(motion.names, self.modes)]
         # A logarithm that carries on through zero, since a warm mode may be heated.
-        return Score(-np.arcsinh(np.minimum(rates, rate_limit(setup, motion)[chosen]) / 1e-3), np.array(margins))
-
-    def _sampler(self, setup: Setup) -> tuple[Sampler, Floats]:
-        motion = all_modes(setup)
-        means = thermal_occupancies(motion, self.conditions.temperature_mk)
-        return Sampler(at_rest(setup), motion, means), means
-
-    def thermal_rates(self, setup: Setup) -> Floats:
-        """Of the chosen modes. Every setting gets the same few draws, so their scatter drops out of comparisons."""
-        (sampler, means), seed = self._sampler(setup), self.conditions.seed
-        if sampler.timing.steps > _LONGEST_RUN:
-            raise InputError("The ion settles too slowly for trajectories.")
-        draws = -means * np.log1p(-latin_hypercube(random_stream(seed, 1), _DRAWS, len(means)))
-        rates = []
-        for index, n in enumerate(draws):
-            rates.append(sampler.rates(n, random_stream(seed, 2, index)))
-        return ratio_estimate(draws, np.array(rates)).rate[np.isin(all_modes(setup).names, self.modes)]
-
-    def sampling_seconds(self, setup: Setup) -> float:
-        """What one exact score would take in trajectories."""
-        if not self.modes:
-            return 0.0
-        sampler = self._sampler(setup)[0]
-        return sampler.seconds(_DRAWS) * min(1.0, _LONGEST_RUN / sampler.timing.steps)
+        costs = -np.arcsinh(np.minimum(rate_per_ms, limit) / (1e-7 * PER_MS * motion.omega.max()))
+        return Score(costs, margins, float(rate_per_ms.min()))
 
     def describe(self) -> str:
-        """What a setting must do, for a sentence."""
+        """What a setting must do, as part of a sentence."""
         wants = {
             "recool_time": f"recools the mode from n0 = {self.conditions.n0:g}",
             "slowest_mode": "cools every chosen mode",

@@ -1,109 +1,146 @@
-"""What is said of an optimum: its figures, its drift and its warnings, or else how it misses."""
+"""What is reported of an optimum: its results, its sensitivity to drift and its warnings, or else how it misses."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
 
 from coolcore.base.errors import InputError
 from coolcore.cooling.crystal.modes import modes as modes_of
 from coolcore.cooling.single_mode.evolution import cool
-from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import FIGURES, Headline
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
-from coolcore.lab.tuning.objectives import OBJECTIVES, Goal
+from coolcore.lab.tuning.objectives import OBJECTIVES, ObjectiveFunction
+from coolcore.lab.tuning.space import PathBounds
+from coolcore.lab.tuning.thermal import ThermalRates
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.setups.paths import get_number, with_tuned
 from coolcore.setups.schema import Setup
 
-Figures = dict[str, float | None]
-_REPORTED = ("recool_time_ms", "steady_state_n", "capture_range")
+Results = dict[str, float | None]
+REPORTED = ("recool_time_ms", "steady_state_n", "capture_range")
 _DETUNING_DRIFT_MHZ = 0.1
 _RELATIVE_DRIFT = 0.1
 
 
+@dataclass(frozen=True)
+class Evaluation:
+    """One setup, by the same calculations that a user would check it with."""
+
+    setup: Setup
+    headline: Headline
+    objective_value: float | None
+    mode_warnings: tuple[str, ...] = ()
+
+    def results(self) -> Results:
+        return {name: self.headline.get(name) for name in REPORTED} | {"objective_value": self.objective_value}
+
+
 class Reporter:
-    """The figures of whole setups, by the same calculations that a user would check them with."""
+    """``thermal`` is given if the objective is sampled. ``tick`` is called for each sample, or else each setup."""
 
-    def __init__(self, goal: Goal, threads: int | None, max_minutes: float) -> None:
-        self._goal, self._threads, self._max_minutes = goal, threads, max_minutes
-        self._figure = OBJECTIVES[goal.objective]
+    def __init__(
+        self, function: ObjectiveFunction, thermal: ThermalRates | None, max_minutes: float, tick: Callable[..., None]
+    ) -> None:
+        self._function, self._thermal, self._max_minutes, self._tick = function, thermal, max_minutes, tick
+        self._name = OBJECTIVES[function.objective]
 
-    def headline(self, setup: Setup) -> Headline:
-        goal, threads, minutes = self._goal, self._threads, self._max_minutes
-        return Headline(setup, goal.conditions, modes=goal.modes, threads=threads, max_minutes=minutes)
-
-    def objective_value(self, setup: Setup, headline: Headline) -> float | None:
-        value = headline.get(self._figure)
-        return Segments(setup).search_limit if value is None and self._figure == "capture_range" else value
-
-    def figures(self, setup: Setup, headline: Headline | None = None) -> Figures:
-        """Without a headline, the objective is left out if it would take sampling."""
-        wanted, headline = headline or not self._goal.modes, headline or self.headline(setup)
-        figures = {name: headline.get(name) for name in _REPORTED}
-        return figures | {"objective_value": self.objective_value(setup, headline) if wanted else None}
-
-    def _sampled_drift(self, setup: Setup, drifted: Setup, rate: float) -> float | None:
-        """The change, from the same draws at both settings, is known far better than either rate."""
-        try:
-            before, after = (float(self._goal.thermal_rates(each).min()) for each in (setup, drifted))
-        except InputError:
-            return None
-        return rate * after / before if before > 0 else None
-
-    def drift(self, setup: Setup, objective_value: float, path: str, span: float) -> Figures:
-        value = get_number(setup, path)
-        step = _DETUNING_DRIFT_MHZ if path.endswith(".detuning_mhz") else _RELATIVE_DRIFT * (abs(value) or span)
-        values, floors = [], []
-        for moved in (value - step, value + step):
+    def evaluate(self, setup: Setup) -> Evaluation:
+        self._tick()
+        headline = Headline(setup, self._function.conditions)
+        if self._thermal:
             try:
-                drifted = with_tuned(setup, {path: moved})
-            except InputError:  # nothing drifts to a negative intensity
-                continue
-            try:
-                headline = self.headline(drifted)
-            except InputError:  # but a chain may buckle
-                return {"step": step, "objective_value": None, "steady_state_n": None}
-            if self._goal.modes:
-                values.append(self._sampled_drift(setup, drifted, objective_value))
-            else:
-                values.append(self.objective_value(drifted, headline))
-            floors.append(headline.get("steady_state_n"))
-        worse = min if FIGURES[self._figure].higher_is_better else max
-        return {"step": step, "objective_value": _worse(worse, values), "steady_state_n": _worse(max, floors)}
-
-    def warnings(self, setup: Setup, headline: Headline) -> list[str]:
-        goal, motion = self._goal, selected_mode(setup)
-        found = list(headline.warnings(_REPORTED))
-        with contextlib.suppress(InputError):
-            found += cool(setup, goal.conditions.n0, target=goal.conditions.target).warnings
-        if goal.modes:
+                return Evaluation(setup, headline, *self._thermal.slowest(setup, self._max_minutes, self._tick))
+            except InputError as error:
+                return Evaluation(setup, headline, None, (str(error),))
+        if self._function.modes:  # at zero temperature, the thermal rates are the Lamb-Dicke rates
             motion = all_modes(setup)
-        if goal.objective in ("recool_time", "slowest_mode"):
+            rates = lamb_dicke(setup, motion)
+            slowest = float(rates.rate_per_ms[np.isin(motion.names, self._function.modes)].min())
+            return Evaluation(setup, headline, slowest, tuple(mode_warnings(setup, motion, rates)))
+        value = headline.get(self._name)
+        if value is None and self._name == "capture_range":
+            value = Segments(setup).search_limit
+        return Evaluation(setup, headline, value)
+
+    def drift(self, best: Evaluation, bounds: PathBounds) -> dict[str, Results]:
+        """By path: the step, and the worse objective and steady-state n of one step either way."""
+        thermal = self._thermal and self._thermal.near(best.setup)
+
+        @functools.cache
+        def compared(setup: Setup) -> float | None:
+            if not thermal:
+                return self.evaluate(setup).objective_value
+            for _ in range(thermal.draws):
+                self._tick()
+            return float(thermal.for_comparison(setup).min())
+
+        def after_drift(path: str, value: float) -> tuple[float | None, float | None] | None:
+            try:
+                drifted = with_tuned(best.setup, {path: value})
+            except InputError:  # nothing drifts to a negative intensity
+                return None
+            try:
+                found, steady_state_n = compared(drifted), Headline(drifted, conditions).get("steady_state_n")
+                if thermal:  # The ratio of two rates from the same draws is known far better than either rate.
+                    here = compared(best.setup) or 0.0
+                    found = (best.objective_value or 0.0) * (found or 0.0) / here if here > 0 else None
+            except InputError:  # but a chain may buckle
+                return None, None
+            return found, steady_state_n
+
+        drifts, conditions = {}, self._function.conditions
+        worse = min if FIGURES[self._name].higher_is_better else max
+        for path, (low, high) in bounds.items():
+            value = get_number(best.setup, path)
+            relative = _RELATIVE_DRIFT * (abs(value) or high - low)
+            step = _DETUNING_DRIFT_MHZ if path.endswith(".detuning_mhz") else relative
+            sides = [side for moved in (value - step, value + step) if (side := after_drift(path, moved))]
+            drifts[path] = {
+                "step": step,
+                "objective_value": _worse(worse, [side[0] for side in sides]),
+                "steady_state_n": _worse(max, [side[1] for side in sides]),
+            }
+        return drifts
+
+    def warnings(self, best: Evaluation) -> list[str]:
+        function, setup, headline = self._function, best.setup, best.headline
+        motion, found = selected_mode(setup), [*headline.warnings(REPORTED), *best.mode_warnings]
+        with contextlib.suppress(InputError):
+            found += cool(setup, function.conditions.n0, target=function.conditions.target).warnings
+        if function.modes:
+            motion = all_modes(setup)
+        if function.objective in ("recool_time", "slowest_mode"):
             found += limit_warnings(lamb_dicke(setup, motion).rate_per_ms, rate_limit(setup, motion))
-        if goal.objective == "capture_range" and headline.get("capture_range") is None:
+        if function.objective == "capture_range" and headline.get("capture_range") is None:
             found.append(
                 f"The capture range is beyond n = {Segments(setup).search_limit:.3g}, where the search for it ends. "
                 "Of such settings, this one cools fastest from there."
             )
         return found
 
-    def miss(self, setup: Setup, headline: Headline) -> str:
+    def miss(self, nearest: Evaluation) -> str:
         """What the nearest miss does, as the end of a sentence."""
-        goal = self._goal
-        floor, capture = headline.get("steady_state_n"), headline.get("capture_range")
-        said = [f"a steady-state n of {floor:.4g}" if floor is not None else "no steady state"]
-        said += [f"a capture range of {capture:.5g}"] if capture else []
-        sentences = [f"has {' and '.join(said)}."]
-        if goal.modes:
-            table = modes_of(setup)
-            floors = dict(zip(table.mode, table.steady_state_n or (), strict=True))
-            worst = max(goal.modes, key=lambda name: floors[name] or math.inf)
-            there = "no steady state" if floors[worst] is None else f"a steady-state n of {floors[worst]:.4g}"
-            rate = headline.get(self._figure)
+        modes, headline, rate = self._function.modes, nearest.headline, nearest.objective_value
+        capture = headline.get("capture_range")
+        and_capture = f" and a capture range of {capture:.5g}" if capture else ""
+        sentences = [f"has {steady_state_text(headline.get('steady_state_n'))}{and_capture}."]
+        if modes:
+            table = modes_of(nearest.setup)
+            steady_n = dict(zip(table.mode, table.steady_state_n or (), strict=True))
+            worst = max(modes, key=lambda name: steady_n[name] or math.inf)
             slowest = "" if rate is None else f", and the slowest has a thermal rate of {rate:.3g} per ms"
-            sentences.append(f"Of the chosen modes, {worst} has {there}{slowest}.")
-        return " ".join([*sentences, *headline.warnings(_REPORTED)[:2]])
+            sentences.append(f"Of the chosen modes, {worst} has {steady_state_text(steady_n[worst])}{slowest}.")
+        return " ".join([*sentences, *list(dict.fromkeys(headline.warnings(REPORTED) + nearest.mode_warnings))[:2]])
+
+
+def steady_state_text(n: float | None) -> str:
+    return "no steady state" if n is None else f"a steady-state n of {n:.4g}"
 
 
 def _worse(pick: Callable[[list[float]], float], values: list[float | None]) -> float | None:

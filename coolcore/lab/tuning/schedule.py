@@ -18,11 +18,13 @@ from coolcore.cooling.single_mode.rate import cooling_rate
 from coolcore.cooling.single_mode.rate_table import Segments
 from coolcore.lab.headline import Conditions, rate_table
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
-from coolcore.lab.tuning.descent import Trial
+from coolcore.lab.tuning.local_search import Trial
 from coolcore.lab.tuning.objectives import checked_limit
+from coolcore.lab.tuning.phases import Phase
+from coolcore.lab.tuning.reporter import steady_state_text
 from coolcore.lab.tuning.search import Search, best_of
-from coolcore.lab.tuning.space import Bounds, Space
-from coolcore.lab.tuning.stages import Setting, Stage, divide
+from coolcore.lab.tuning.space import PathBounds, SearchSpace
+from coolcore.lab.tuning.stages import SettingRates, Stage, best_division
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 from coolcore.solvers.flow import Flow
@@ -76,17 +78,24 @@ class _Planner:
 
     def __init__(self, search: Search, whole: Stage, count: int) -> None:
         self._search, self._whole, self._count = search, whole, count
-        self._pool: list[tuple[Floats, Setting]] = []
-        search.message = "Looking along the resonances"
+        self._pool: list[tuple[Floats, SettingRates]] = []
+        each, usual = search.seconds_each(whole.rough), search.usual_evaluations
+        phases = [
+            Phase("Looking along the resonances", len(search.points), each),
+            Phase("Searching for the stages and the best fixed setting", (count + 1) * usual["finalists"], each / 2),
+            Phase("Moving the switches between the stages", count * usual["refine"], each / 2),
+            Phase("Refining the settings", (count + 1) * usual["refine"], 2 * each),
+        ]
+        search.phases.plan(phases, search.max_minutes)
         self._add(search.points)
         if not self._pool:
             whole.setting(search.space.setup(search.points[0]))  # raises the reason
 
-    def _settings(self, points: list[Floats], exact: bool = False) -> list[tuple[Floats, Setting]]:
-        def at(point: Floats) -> tuple[Floats, Setting | None]:
-            return point, self._search.attempt(lambda setup: self._whole.setting(setup, exact), point)
+    def _settings(self, points: list[Floats], exact: bool = False) -> list[tuple[Floats, SettingRates]]:
+        def at(point: Floats) -> tuple[Floats, SettingRates | None]:
+            return point, self._search.evaluate(lambda setup: self._whole.setting(setup, exact), point)
 
-        found = self._search.map(at, points if len(points) < 20 else self._search.timely(points))
+        found = self._search.map(at, points if len(points) < 20 else self._search.while_in_time(points))
         return [(point, setting) for point, setting in found if setting]
 
     def _add(self, points: list[Floats]) -> None:
@@ -95,8 +104,8 @@ class _Planner:
     def _trials(self, stage: Stage) -> list[Trial]:
         return [Trial(point, stage.score(setting)) for point, setting in self._pool]
 
-    def _divide(self, pool: list[tuple[Floats, Setting]], cells: int) -> Plan:
-        stages = divide(self._whole, [setting for _, setting in pool], self._count, cells)
+    def _divide(self, pool: list[tuple[Floats, SettingRates]], cells: int) -> Plan:
+        stages = best_division(self._whole, [setting for _, setting in pool], self._count, cells)
         return [(pool[index][0], stage) for index, stage in stages]
 
     def _explore(self, stage: Stage) -> None:
@@ -104,39 +113,37 @@ class _Planner:
 
     def _improve(self, stage: Stage) -> Floats:
         start = self._search.trials(stage.rough, [best_of(self._trials(stage)).point])[0]
-        return best_of(self._search.descend(stage.rough, start)).point
+        return best_of(self._search.minimise(stage.rough, start)).point
 
     def _finish(self, stage: Stage) -> Trial:
         trials = self._trials(stage)
         starts = [best_of(trials), *self._search.distinct(trials, 3, apart=0.05)]
-        return self._search.finish(stage.exact, starts)
+        return self._search.refine(stage.exact, starts)
 
     def plan(self) -> tuple[Plan, Trial]:
         """The stages, and the best fixed setting."""
         search = self._search
-        for number, (_, stage) in enumerate(self._divide(self._pool, _CELLS), start=1):
-            search.message = f"Searching for stage {number}"
+        search.phases.begin_next()
+        for _, stage in self._divide(self._pool, _CELLS):
             self._explore(stage)
-        search.message = "Searching for the best fixed setting"
         self._explore(self._whole)
-        search.message = "Moving the switches between the stages"
+        search.phases.begin_next()
         seen: list[list[Stage]] = []
         while (stages := [stage for _, stage in self._divide(self._pool, _CELLS)]) not in seen and len(seen) < _ROUNDS:
             seen.append(stages)
             self._add(search.map(self._improve, stages))
-        search.message = "Refining the settings"
+        search.phases.begin_next()
         ends = [self._finish(stage) for stage in (*stages, self._whole)]
         # With the fixed setting among the choices, the schedule cannot be the slower.
-        return self._divide(self._settings([end.point for end in ends], exact=True) or self._pool, _FINE_CELLS), ends[
-            -1
-        ]
+        pool = self._settings([end.point for end in ends], exact=True) or self._pool
+        return self._divide(pool, _FINE_CELLS), ends[-1]
 
 
 def _flow(setup: Setup, start: float, for_ms: float = 0.0) -> Flow:
     return flow_from(setup, start, lamb_dicke(setup, selected_mode(setup)).heating_per_ms[0], for_ms=for_ms)
 
 
-def _nearest_miss(space: Space, plan: Plan) -> str | None:
+def _nearest_miss(space: SearchSpace, plan: Plan) -> str | None:
     """Where the plan first fails, going up from the target; None if it does not."""
     reached = None
     for point, stage in reversed(plan):
@@ -146,12 +153,11 @@ def _nearest_miss(space: Space, plan: Plan) -> str | None:
             reached = f"{where} cools only from about n = {stage.high:.3g}."
             continue
         edges = np.geomspace(stage.low, stage.high, _FINE_CELLS)
-        stalls = np.isinf(setting.speed.times_ms(edges))
+        stalls = np.isinf(setting.net_cooling.times_ms(edges))
         if stalls.any() and not stalls[0]:
             return f"{where} cools only from about n = {edges[stalls.argmax()]:.3g}."
         rates = cooling_rate(setup, [0.0])
-        floor = "no steady state" if rates.steady_state_n is None else f"a steady-state n of {rates.steady_state_n:.4g}"
-        return reached or " ".join([f"{where} has {floor}.", *rates.warnings[:1]])
+        return reached or " ".join([f"{where} has {steady_state_text(rates.steady_state_n)}.", *rates.warnings[:1]])
     return None
 
 
@@ -164,7 +170,7 @@ def _stage_warnings(name: str, setup: Setup, stage: Stage, duration_ms: float) -
     return [f"{name}: {text}" for text in found]
 
 
-def _report(space: Space, plan: Plan, fixed: Trial, whole: Stage, warnings: list[str]) -> Schedule:
+def _report(space: SearchSpace, plan: Plan, fixed: Trial, whole: Stage, warnings: list[str]) -> Schedule:
     setups, fixed_setup = [space.setup(point) for point, _ in plan], space.setup(fixed.point)
     stages = [stage for _, stage in plan]
     flows = [_flow(setup, stage.high) for setup, stage in zip(setups, stages, strict=True)]
@@ -209,7 +215,7 @@ def _report(space: Space, plan: Plan, fixed: Trial, whole: Stage, warnings: list
 @timed
 def schedule(
     setup: Setup,
-    vary: Bounds | None = None,
+    vary: PathBounds | None = None,
     *,
     stages: int = 3,
     n0: float = 2000.0,
@@ -224,8 +230,8 @@ def schedule(
 
     ``vary`` is as for ``optimize``. ``max_steady_n`` holds for the last stage and for the fixed setting.
     """
-    space, conditions = Space(setup, vary), Conditions.checked(n0, target, 0.0, seed)
-    count, floor = checked_count("stages", stages, 2, 5), checked_limit("max_steady_n", max_steady_n)
+    space, conditions = SearchSpace(setup, vary), Conditions.checked(n0, target, 0.0, seed)
+    count, max_steady_n = checked_count("stages", stages, 2, 5), checked_limit("max_steady_n", max_steady_n)
     if conditions.n0 < 1.001 * conditions.target:
         raise InputError(f"n0 = {n0:g} must be above the target of {target:g}, or there is nothing to cool.")
     check_reach(Segments(setup), "n0", conditions.n0)
@@ -234,12 +240,11 @@ def schedule(
             raise InputError(f"A schedule changes only the beams and the field, so it cannot vary {path}.")
 
     search = Search(space, conditions.seed, threads, max_minutes, progress)
-    whole = Stage(conditions.target, conditions.n0, floor)
-    with at_checkpoints(search.report):
-        search.plan(whole.rough, count + 1.5)
+    whole = Stage(conditions.target, conditions.n0, max_steady_n)
+    with at_checkpoints(search.phases.report):
         plan, fixed = _Planner(search, whole, count).plan()
         if miss := _nearest_miss(space, plan):
-            limit = f" with a steady-state n of at most {floor:g}" if floor else ""
+            limit = f" with a steady-state n of at most {max_steady_n:g}" if max_steady_n else ""
             raise InputError(
                 f"No schedule was found within the bounds that cools from n0 = {whole.high:g} to {whole.low:g}{limit}, "
                 f"heating included. The nearest miss, {' '.join([miss, *search.warnings])}"

@@ -1,154 +1,201 @@
-"""The search as a whole: many first points, short descents from the best of each ridge, and long ones from few."""
+"""Multistart search: many initial points, short local searches from the best, and long ones from a few."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from coolcore.base import time_limit
 from coolcore.base.arrays import Floats
-from coolcore.base.errors import InputError, checked_number
+from coolcore.base.errors import InputError
 from coolcore.base.parallel import ordered_map, thread_count
-from coolcore.base.progress import REPORT_INTERVAL_S, Progress, Step, checkpoint, duration_text
+from coolcore.base.progress import Progress, duration_text
 from coolcore.base.seeds import random_stream
-from coolcore.base.time_limit import announce
-from coolcore.lab.tuning.descent import Descent, Score, Spent, Trial
-from coolcore.lab.tuning.ridges import find_ridges, first_points, ridge_of, strides
-from coolcore.lab.tuning.space import Space
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.cooling.single_mode.mode_rate import SingleMode
+from coolcore.lab.tuning.local_search import BudgetSpent, LocalSearch, Score, Trial
+from coolcore.lab.tuning.phases import Phases
+from coolcore.lab.tuning.resonances import find_resonances, initial_points, resonance_at, step_matrix
+from coolcore.lab.tuning.space import SearchSpace
+from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
 A = TypeVar("A")
 B = TypeVar("B")
-Rule = Callable[[Setup], Score]
+ScoreFunction = Callable[[Setup], Score]
 
-NO_ANSWER = Score.lost(10.0)
-SMOOTH_STEP = 2e-4
-"""For differences of a cost that is exact to rounding, in strides."""
-_STARTS_PER_RIDGE = 3
-_MOST_STARTS = 20
-_FINALISTS = 4
-# The trials that a descent may take, for each path and one more.
-_SHORT, _LONG, _LAST = 8, 30, 16
+_REFUSED = Score.no_cooling(10.0)
+_SMOOTH_STEP, _SAMPLED_STEP = 2e-4, 2e-2
+"""Finite differences of a cost that is exact to rounding, and of a sampled one, in a local search's units."""
+_SAMPLED_TOLERANCE = 2e-3
+_STARTS_PER_RESONANCE = 3
+# The evaluations that a local search may take, per path plus one.
+_SHORT, _LONG, _LAST, _SAMPLED = 8, 30, 16, 10
+
+
+@dataclass(frozen=True)
+class Breadth:
+    """How widely a search looks."""
+
+    points_per_path: int
+    """Initial points over the whole space, and again on each resonance."""
+    starts: int
+    """Short local searches."""
+    finalists: int
+    """Long local searches."""
+    tolerance: float
+    """A local search ends when the cost, a logarithm, changes by less."""
+
+
+FULL = Breadth(24, 20, 4, 1e-6)
+REDUCED = Breadth(12, 5, 2, 1e-4)
+"""For a model that is slow to evaluate, with so few paths that few points cover them."""
+
+
+def _breadth_for(space: SearchSpace) -> Breadth:
+    """Decided by the model's size and never by a clock, so that a seed always gives the same answer."""
+    rest = at_rest(space.base)
+    motion = selected_mode(space.base)
+    is_slow = len(motion.excess) > 2 or not SingleMode(rest, motion).is_quick
+    return REDUCED if is_slow and len(space.paths) <= 3 else FULL
 
 
 def best_of(trials: Iterable[Trial]) -> Trial:
     return min(trials, key=lambda trial: trial.score.rank)
 
 
-def _most_promising(trials: Iterable[Trial]) -> Trial:
-    return min(trials, key=lambda trial: trial.score.promise)
+def _best_start(trials: Iterable[Trial]) -> Trial:
+    return min(trials, key=lambda trial: trial.score.merit)
 
 
 class Search:
-    """Threads take whole descents, and their results are read in order, so the answer does not depend on them."""
+    """Threads take whole local searches, whose results are read in order, so the answer does not depend on them."""
 
-    def __init__(self, space: Space, seed: int, threads: int | None, max_minutes: float, progress: Progress) -> None:
-        self.space, self._threads, self._progress = space, thread_count(threads), progress
-        self._max_minutes = checked_number("max_minutes", max_minutes)
-        self._deadline = time_limit.now() + 60 * self._max_minutes
-        self._ridges = find_ridges(space)
-        self.points = first_points(space, self._ridges, random_stream(seed))
-        self._unit = len(space.paths) + 1
-        self._count, self._expected, self._reported = 0, math.inf, time_limit.now()
-        self.message = "Timing a few settings"
-        self.partial: Any = None
+    def __init__(
+        self,
+        space: SearchSpace,
+        seed: int,
+        threads: int | None,
+        max_minutes: float,
+        progress: Progress,
+    ) -> None:
+        self.space, self.phases, self.max_minutes = space, Phases(progress), max_minutes
+        self._breadth, self._threads = _breadth_for(space), thread_count(threads)
+        self._deadline = time_limit.now() + 60 * max_minutes
+        self._resonances = find_resonances(space)
+        self.points = initial_points(space, self._resonances, self._breadth.points_per_path, random_stream(seed))
         self.warnings: list[str] = []
+        self.on_trial: Callable[[Trial], None] = lambda trial: None
+        self._per_gradient = len(space.paths) + 1
+        starts = min(_STARTS_PER_RESONANCE * (len(self._resonances) + 1), self._breadth.starts)
+        self.usual_evaluations = {
+            "finalists": self._per_gradient * (starts * _SHORT + self._breadth.finalists * _LONG / 2),
+            "refine": self._per_gradient * 1.5 * _LAST,
+            "refine_sampled": self._per_gradient * _SAMPLED * 0.7,
+        }
+        """By method, for the forecast."""
 
-    def plan(self, rule: Callable[[Setup], object], searches: float, sampling_seconds: float = 0.0) -> None:
-        """Announce the time for so many searches, or refuse them. ``sampling_seconds`` is for a trial in ``finish``."""
+    def seconds_each(self, function: Callable[[Setup], object]) -> float:
+        """The median time of an evaluation, measured at five or six of the initial points."""
         seconds = []
         for point in self.points[:: len(self.points) // 5]:
             started = time_limit.now()
-            self.attempt(rule, point)
+            self.evaluate(function, point)
             seconds.append(time_limit.now() - started)
-        starts = min(_STARTS_PER_RIDGE * (len(self._ridges) + 1), _MOST_STARTS)
-        self._expected = len(self.points) + searches * self._unit * (starts * _SHORT + 2 * _LONG + 2 * _LAST)
-        # The first rescoring and the sampled figures before and after take about as long as 60 such trials.
-        total = self._expected * float(np.median(seconds)) + sampling_seconds * (self._unit * 2 * _LAST + 60)
-        announce(total, self._max_minutes, self._progress)
+        return max(float(np.median(seconds)), 1e-4)  # a coarse clock may not have moved
 
-    def report(self) -> None:
-        """Called at checkpoints on the caller's thread. The number of trials is not known ahead."""
-        if time_limit.now() - self._reported >= REPORT_INTERVAL_S:
-            self._reported, partial, self.partial = time_limit.now(), self.partial, None
-            self._progress(Step(self._count / max(self._expected, 1.1 * self._count), self.message, partial))
-
-    def attempt(self, rule: Callable[[Setup], B], point: Floats) -> B | None:
-        """The rule at one point; None where the setup is refused, as with a chain that buckles."""
-        self._count += 1
-        checkpoint()
+    def evaluate(self, function: Callable[[Setup], B], point: Floats) -> B | None:
+        """None where the setup is refused, as with a chain that buckles."""
+        self.phases.tick()
         try:
-            return rule(self.space.setup(point))
+            return function(self.space.setup(point))
         except InputError:
             return None
+
+    def _trial(self, score: ScoreFunction, point: Floats) -> Trial:
+        self.on_trial(trial := Trial(point, self.evaluate(score, point) or _REFUSED))
+        return trial
 
     def map(self, function: Callable[[A], B], items: Iterable[A]) -> list[B]:
         return list(ordered_map(function, items, self._threads))
 
-    def in_time(self) -> bool:
+    def _in_time(self) -> bool:
         if (late := time_limit.now() >= self._deadline) and not self.warnings:
-            limit = duration_text(60 * self._max_minutes)
+            limit = duration_text(60 * self.max_minutes)
             self.warnings.append(f"The search was cut short at the limit of {limit}, so better settings may exist.")
         return not late
 
-    def timely(self, points: Iterable[Floats]) -> Iterable[Floats]:
+    def while_in_time(self, points: Iterable[A]) -> Iterable[A]:
         """The first of these points, and the others for as long as there is time."""
-        return (point for index, point in enumerate(points) if not index or self.in_time())
+        return (point for index, point in enumerate(points) if not index or self._in_time())
 
-    def trials(self, rule: Rule, points: Iterable[Floats]) -> list[Trial]:
-        return self.map(lambda point: Trial(point, self.attempt(rule, point) or NO_ANSWER), self.timely(points))
+    def trials(self, score: ScoreFunction, points: Iterable[Floats]) -> list[Trial]:
+        return self.map(lambda point: self._trial(score, point), self.while_in_time(points))
 
-    def _descent(self, rule: Rule, start: Trial, length: int) -> Descent:
-        def judge(point: Floats) -> Score:
-            if not self.in_time():
-                raise Spent
-            return self.attempt(rule, point) or NO_ANSWER
+    def sampled_trials(self, score: ScoreFunction, starts: Iterable[Trial]) -> list[Trial]:
+        """One point after another, since a sampled score spreads its own draws over the threads."""
+        return [self._trial(score, start.point) for start in self.while_in_time(starts)]
 
-        return Descent(judge, start, strides(start.point, self._ridges), length * self._unit)
+    def _local(self, score: ScoreFunction, start: Trial, budget: int) -> LocalSearch:
+        def score_at(point: Floats) -> Score:
+            if not self._in_time():
+                raise BudgetSpent
+            return self._trial(score, point).score
+
+        return LocalSearch(score_at, start, step_matrix(start.point, self._resonances), budget * self._per_gradient)
 
     def distinct(self, trials: Iterable[Trial], most: int, apart: float = 0.3) -> list[Trial]:
-        """The most promising trials that lie apart, and only a few on any one ridge."""
+        """The trials of best merit that lie apart, with only a few on any one resonance."""
         chosen: dict[int | None, list[Trial]] = {}
         picks: list[Trial] = []
-        for trial in sorted(trials, key=lambda trial: trial.score.promise):
-            others = chosen.setdefault(ridge_of(trial.point, self._ridges), [])
-            if len(others) < _STARTS_PER_RIDGE and all(abs(trial.point - o.point).max() > apart for o in others):
+        for trial in sorted(trials, key=lambda trial: trial.score.merit):
+            others = chosen.setdefault(resonance_at(trial.point, self._resonances), [])
+            if len(others) < _STARTS_PER_RESONANCE and all(abs(trial.point - o.point).max() > apart for o in others):
                 others.append(trial)
                 picks.append(trial)
         return picks[:most]
 
-    def descend(self, rule: Rule, start: Trial, length: int = _LONG, step: float = SMOOTH_STEP) -> list[Trial]:
-        return self._descent(rule, start, length).by_slopes(step)
+    def minimise(self, score: ScoreFunction, start: Trial, budget: int = _LONG) -> list[Trial]:
+        return self._local(score, start, budget).slsqp(_SMOOTH_STEP, self._breadth.tolerance)
 
-    def finalists(self, rule: Rule, first: list[Trial]) -> list[Trial]:
-        """The ends of the best descents from these trials, the best first."""
-        short = self.map(lambda start: self.descend(rule, start, _SHORT), self.distinct(first, _MOST_STARTS))
-        starts = self.distinct(map(_most_promising, short), _FINALISTS, apart=0.05)
-        ends = [best_of(trials) for trials in self.map(lambda start: self.descend(rule, start), starts)]
-        ends.append(best_of(itertools.chain(first, *short)))
+    def finalists(self, score: ScoreFunction, initial: list[Trial]) -> list[Trial]:
+        """The ends of the best local searches from these trials, the best first."""
+        most = self._breadth.finalists
+        short = self.map(
+            lambda start: self.minimise(score, start, _SHORT), self.distinct(initial, self._breadth.starts)
+        )
+        starts = self.distinct(map(_best_start, short), most, apart=0.05)
+        ends = [best_of(trials) for trials in self.map(lambda start: self.minimise(score, start), starts)]
+        ends.append(best_of(itertools.chain(initial, *short)))
         if best_of(ends).score.violation:
-            misses = sorted((*ends, *map(best_of, short)), key=lambda trial: trial.score.rank)[: 2 * _FINALISTS]
-            ends += self.map(lambda start: self._relieve(rule, start), misses)
+            misses = sorted((*ends, *map(best_of, short)), key=lambda trial: trial.score.rank)[: 2 * most]
+            ends += self.map(lambda start: self._restore_feasibility(score, start), misses)
         return sorted(ends, key=lambda trial: trial.score.rank)
 
-    def _relieve(self, rule: Rule, start: Trial) -> Trial:
+    def _restore_feasibility(self, score: ScoreFunction, start: Trial) -> Trial:
         """Meet the constraints at any cost, and only then lower the cost."""
         if not start.score.violation:
             return start
-        nearest = best_of(self._descent(rule, start, _LONG).by_slopes(SMOOTH_STEP, nearest_miss=True))
-        return best_of(self.descend(rule, nearest)) if nearest.score.feasible else nearest
+        trials = self._local(score, start, _LONG).slsqp(_SMOOTH_STEP, self._breadth.tolerance, constraints_only=True)
+        return best_of(self.minimise(score, nearest)) if (nearest := best_of(trials)).score.feasible else nearest
 
-    def finish(self, rule: Rule, rough: list[Trial], step: float = SMOOTH_STEP, second_looks: int = 2) -> Trial:
-        """The best that a slower and truer rule finds, at or near these trials of a rough one."""
-        trials = self.trials(rule, [trial.point for trial in rough])
-        # A rough descent may have ended just over a cliff that it could not see, with the optimum on the edge.
-        bar = best_of(trials).score.rank - 0.01
-        fallen = [true for true, hoped in zip(trials, rough, strict=False) if hoped.score.rank < bar]
-        fallen = [trial for trial in self.distinct(fallen, _FINALISTS, apart=0.02) if trial.score.rank > bar + 0.03]
-        trials += self.map(lambda start: self._simplex(rule, start), fallen[:second_looks])
-        return self._simplex(rule, best_of([*trials, *self.descend(rule, _most_promising(trials), _LAST, step)]))
+    def refine(self, exact: ScoreFunction, rough: list[Trial]) -> Trial:
+        """The best setting by an exact score, at or near these trials of a rough one."""
+        trials = self.trials(exact, [trial.point for trial in rough])
+        # The rough W(n) can miss a narrow heating window. A trial that looked best and proves much worse may lie
+        # just inside one, with the optimum on its edge, so a simplex search looks around it.
+        best = best_of(trials).score.rank
+        looked_best = [true for true, hoped in zip(trials, rough, strict=False) if hoped.score.rank < best - 0.01]
+        worse = [trial for trial in self.distinct(looked_best, 4, apart=0.02) if trial.score.rank > best + 0.02]
+        trials += self.map(lambda start: self._simplex(exact, start), worse[:2])
+        return self._simplex(exact, best_of([*trials, *self.minimise(exact, _best_start(trials), _LAST)]))
 
-    def _simplex(self, rule: Rule, start: Trial) -> Trial:
-        return best_of(self._descent(rule, start, _LAST).by_simplex(0.1))
+    def refine_sampled(self, sampled: ScoreFunction, start: Trial) -> Trial:
+        """The best setting near ``start`` by a score from trajectories, which is slow and good to about 1 %."""
+        local = self._local(sampled, self._trial(sampled, start.point), _SAMPLED)
+        return best_of(local.slsqp(_SAMPLED_STEP, _SAMPLED_TOLERANCE))
+
+    def _simplex(self, score: ScoreFunction, start: Trial) -> Trial:
+        return best_of(self._local(score, start, _LAST).nelder_mead(0.1))

@@ -10,7 +10,7 @@ from coolcore.base.errors import InputError, checked_number, quoted
 from coolcore.setups.paths import get_number, with_tuned
 from coolcore.setups.schema import MAX_MHZ, STRENGTH_KEYS, Setup
 
-Bounds = Mapping[str, tuple[float, float]]
+PathBounds = Mapping[str, tuple[float, float]]
 MAX_PATHS = 16
 _STRENGTHS = tuple(f".{key}" for key in STRENGTH_KEYS)
 _SNAP = 1e-7
@@ -62,10 +62,10 @@ def _checked_range(setup: Setup, path: str, ends: tuple[float, float]) -> tuple[
     return low, high
 
 
-class Space:
+class SearchSpace:
     """Beams' strengths are spread evenly in their logarithm, and everything else evenly."""
 
-    def __init__(self, setup: Setup, vary: Bounds | None) -> None:
+    def __init__(self, setup: Setup, vary: PathBounds | None) -> None:
         vary = default_bounds(setup) if vary is None else vary
         if not isinstance(vary, Mapping) or not vary:
             raise InputError("vary must give the bounds of at least one path, as in {'493.detuning_mhz': (20, 60)}.")

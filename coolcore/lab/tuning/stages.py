@@ -1,7 +1,7 @@
 """Stages of a schedule: each is one setting that takes n down through one range.
 
-With one variable and no memory, the fastest way down is to fall as fast as possible at each n. So given
-the ranges, each stage is a search of its own; and given some settings, the best ranges follow exactly.
+dn/dt depends only on n and the setting, so the fastest schedule makes n fall as fast as possible at every n.
+For given ranges of n, each stage is a separate search. For given settings, dynamic programming finds the best ranges.
 """
 
 import math
@@ -12,8 +12,8 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke
 from coolcore.lab.headline import rate_table
-from coolcore.lab.tuning.curves import Speed, rate_limit, rough_table, trusted_floor
-from coolcore.lab.tuning.descent import Score
+from coolcore.lab.tuning.curves import NetCooling, penalised_steady_state_n, rate_limit, rough_table
+from coolcore.lab.tuning.local_search import Score
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
@@ -22,10 +22,10 @@ _STALL_MS = 1e9
 
 
 @dataclass(frozen=True)
-class Setting:
-    speed: Speed
-    floor: float
-    """The steady-state n, where that is constrained; infinite if there is none."""
+class SettingRates:
+    net_cooling: NetCooling
+    steady_state_n: float
+    """Infinite if there is no steady state, or no constraint on it."""
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,20 @@ class Stage:
     high: float
     max_steady_n: float | None
 
-    def setting(self, setup: Setup, exact: bool = False) -> Setting:
+    def setting(self, setup: Setup, exact: bool = False) -> SettingRates:
         motion = selected_mode(setup)
-        low = lamb_dicke(setup, motion)
+        rates = lamb_dicke(setup, motion)
         reach = setup, self.low, self.high, False
         table = rate_table(*reach) if exact else rough_table(*reach)
-        floor = trusted_floor(setup, motion, low) if self.max_steady_n and low.rate_per_ms[0] > 0 else math.inf
-        return Setting(Speed.of(table, rate_limit(setup, motion)[0], low.heating_per_ms[0]), floor)
+        constrained = self.max_steady_n and rates.rate_per_ms[0] > 0
+        steady_state_n = penalised_steady_state_n(setup, motion, rates) if constrained else math.inf
+        return SettingRates(NetCooling.of(table, rate_limit(setup, motion)[0], rates.heating_per_ms[0]), steady_state_n)
 
-    def score(self, setting: Setting) -> Score:
-        if self.max_steady_n and math.isinf(setting.floor):
-            return Score.lost(2.0)
-        margins = np.log([self.max_steady_n / setting.floor] if self.max_steady_n else [])
-        return setting.speed.score(self.low, self.high, margins)
+    def score(self, setting: SettingRates) -> Score:
+        if self.max_steady_n and math.isinf(setting.steady_state_n):
+            return Score.no_cooling(2.0)
+        margins = np.log([self.max_steady_n / setting.steady_state_n] if self.max_steady_n else [])
+        return setting.net_cooling.score(self.low, self.high, margins)
 
     def rough(self, setup: Setup) -> Score:
         return self.score(self.setting(setup))
@@ -57,15 +58,15 @@ class Stage:
         return self.score(self.setting(setup, exact=True))
 
 
-def divide(whole: Stage, settings: list[Setting], count: int, cells: int) -> list[tuple[int, Stage]]:
+def best_division(whole: Stage, settings: list[SettingRates], count: int, cells: int) -> list[tuple[int, Stage]]:
     """The fastest ``count`` stages, hottest first, each with the index of its setting.
 
     A stage ends on an edge of one of ``cells`` intervals that are even in ln n.
     """
     edges = np.geomspace(whole.low, whole.high, cells + 1)
-    times = np.minimum([setting.speed.times_ms(edges) for setting in settings], _STALL_MS)
+    times = np.minimum([setting.net_cooling.times_ms(edges) for setting in settings], _STALL_MS)
     # The last stage is the one that holds the lowest cell.
-    times[:, 0] += [_STALL_MS / 2 * (setting.floor > (whole.max_steady_n or math.inf)) for setting in settings]
+    times[:, 0] += [_STALL_MS / 2 * (setting.steady_state_n > (whole.max_steady_n or math.inf)) for setting in settings]
     total: Floats = np.full((count, len(settings)), np.inf)
     total[0] = times[:, 0]
     came_from = np.full((cells, count, len(settings)), -1)

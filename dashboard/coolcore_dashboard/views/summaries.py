@@ -71,6 +71,10 @@ def optimum_summary(result: Optimum) -> str:
     objective = OBJECTIVES[result.objective]
     keys = {name: name for name in ("recool_time_ms", "steady_state_n", "capture_range")}
     keys[objective] = "objective_value"
+    if result.provisional:
+        best = [(str(setting_label(result.setup, path)), number(value, 5)) for path, value in result.values.items()]
+        name = "Rate of the slowest mode (1/ms)" if result.objective == "slowest_mode" else figure_label(objective)
+        return table(("", "Best so far"), [(name, number(result.objective_value)), *best])
     rows = [
         (figure_label(name), number(result.before.get(key)), number(getattr(result, key))) for name, key in keys.items()
     ]
