@@ -18,9 +18,10 @@ T = TypeVar("T")
 
 
 def _size(value: object) -> int:
-    """A record that is marked ``shared`` is one of a few that many entries point to, and counts for none.
+    """An estimate of the bytes that a cached value holds.
 
-    One with a ``__sizeof__`` of its own is taken at its word.
+    A record marked ``shared`` is referred to by many entries, so its contents are not counted. A record that defines
+    ``__sizeof__`` is counted as that says.
     """
     if isinstance(value, np.ndarray):
         owner = value.base if isinstance(value.base, np.ndarray) else value
@@ -29,8 +30,8 @@ def _size(value: object) -> int:
         return sum(map(_size, vars(value).values()))
     if isinstance(value, tuple | list):
         return sys.getsizeof(value) + sum(map(_size, value))
-    is_walked = hasattr(value, "__dataclass_fields__") and type(value).__sizeof__ is object.__sizeof__
-    if is_walked and not getattr(value, "shared", False):
+    is_plain_record = hasattr(value, "__dataclass_fields__") and type(value).__sizeof__ is object.__sizeof__
+    if is_plain_record and not getattr(value, "shared", False):
         return 256 + sum(map(_size, vars(value).values()))
     return sys.getsizeof(value)
 
@@ -40,7 +41,9 @@ _lock = threading.Lock()
 
 
 def cached(function: Callable[P, T]) -> Callable[P, T]:
-    """Remember a pure function of hashable arguments. It should return arrays, tuples or dataclasses."""
+    """Cache a pure function of hashable arguments. It should return arrays, tuples or dataclasses, whose size can be
+    counted.
+    """
     key = functools.partial(hashkey, function)
     return cachetools.cached(_store, key=key, lock=_lock)(function)
 

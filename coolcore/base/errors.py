@@ -37,13 +37,13 @@ class Cancelled(Exception):
 
 
 def quoted(value: object) -> str:
-    """A user's value, short enough for a message."""
+    """The repr of a user's value, cut short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else lists them."""
+    """A sentence that offers the choice nearest to ``word``, or else lists the choices."""
     by_lower = {choice.lower(): choice for choice in choices}
     word = word[:100].lower()
     near = [choice for choice in by_lower if len(word) > 1 and choice.startswith(word)]

@@ -11,7 +11,10 @@ Sparse: TypeAlias = sparse.csr_array
 
 
 def sparse_lu(matrix: Any, *, pivot: bool = True) -> SuperLU:
-    """A Liouvillian's pattern is nearly symmetric, and ordering it as such gives a third of the usual fill."""
+    """The LU factors of a sparse Liouvillian.
+
+    Its pattern is nearly symmetric, and ordering it as a symmetric matrix gives a third of the usual fill-in.
+    """
     return splu(
         sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3 * pivot, options={"SymmetricMode": True}
     )

@@ -6,5 +6,5 @@ MAX_SEED = 2**63
 
 
 def random_stream(seed: int, *index: int) -> np.random.Generator:
-    """A stream of its own for each piece of work, so that no result depends on the threads."""
+    """An independent generator for each piece of work, so that no result depends on which thread ran it."""
     return np.random.default_rng([seed, *index])

@@ -44,7 +44,10 @@ def decode(data: bytes) -> str:
 
 
 def doubtful_line(data: bytes) -> int | None:
-    """The first line that ``decode`` would garble as Windows-1252: UTF-8 beside other bytes, or another script."""
+    """The first line that ``decode`` would garble by reading it as Windows-1252, or None.
+
+    That happens where UTF-8 is mixed with other bytes, or where the text is in a non-Western code page.
+    """
     if _marked_encoding(data) or data.decode("utf-8", errors="ignore").encode() == data:
         return None
     found = re.search(rb"[\xc2-\xc3][\x80-\xbf]|[\x80-\xff]{3}", data)

@@ -22,8 +22,10 @@ Start = Annotated[float, typer.Option("--n0", help="The phonon number at the sta
 Target = Annotated[float, typer.Option("--target", help="The phonon number that counts as recooled.")]
 BeamName = Annotated[str | None, typer.Option("--beam", metavar="NAME", help="The scanned beam. [default: the first]")]
 Seed = Annotated[int, typer.Option("--seed", help="The same seed gives the same result.")]
-Threads = Annotated[int | None, typer.Option("--threads", help="[default: every core]")]
-RelativeError = Annotated[float, typer.Option("--relative-error", help="The standard error to sample down to.")]
+Threads = Annotated[int | None, typer.Option("--threads", help="The number of threads. [default: one for each core]")]
+RelativeError = Annotated[
+    float, typer.Option("--relative-error", help="Sample until the relative standard error is this small.")
+]
 MaxMinutes = Annotated[float, typer.Option("--max-minutes", help="Refuse work that is estimated to take longer.")]
 
 
@@ -46,7 +48,7 @@ def setup_from(source: str, overrides: list[str] | None) -> "Setup":
 
 
 def numbers(option: str, text: str | None) -> list[float] | None:
-    """A LIST."""
+    """The numbers of a LIST option, given as 1,10,100 or as START:STOP:COUNT."""
     if text is None:
         return None
     from coolcore.base.arrays import MAX_POINTS

@@ -18,7 +18,7 @@ _QUIET_SECONDS = 3.0
 
 
 def show(result: "Result", as_json: bool, **more: "Result") -> None:
-    """Further results follow the first, or go under their names in its JSON."""
+    """Print a result. Further results follow it as text, or go under their names in its JSON."""
     if as_json:
         print(json.dumps(result.to_dict() | {name: each.to_dict() for name, each in more.items()}, allow_nan=False))
     else:

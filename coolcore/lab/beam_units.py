@@ -1,4 +1,4 @@
-"""A beam's strength in each of the lab's units, both ways. All are the carrier's, at the beam's centre."""
+"""Conversions between the ways to give a beam's strength. All refer to the carrier, at the beam's centre."""
 
 import math
 from dataclasses import dataclass
@@ -21,22 +21,24 @@ UNITS = {
     "line_rabi_mhz": "Rabi frequency on the line",
     "light_shift_mhz": "light shift",
 }
-"""Each way to give a strength, and its name in a sentence."""
+"""Each way to give a strength, and its name in a message."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """Two states that a beam joins."""
+    """A pair of states that a beam couples."""
 
     label: str
     strength: float
     """The line's Rabi frequency over the beam's Ω₀: its dipole element times the polarisation's component."""
     detuning_mhz: float
-    """From this line, with its Zeeman and hyperfine shifts."""
+    """The beam's detuning from this line, Zeeman and hyperfine shifts included."""
 
 
 @dataclass(frozen=True)
 class Strength:
+    """One beam's strength in every unit. A value is None where it has no meaning for the setup."""
+
     power_uw: float | None
     waist_um: float | None
     intensity_mw_mm2: float | None
@@ -46,7 +48,7 @@ class Strength:
     line: str
     line_rabi_mhz: float
     light_shift_mhz: float
-    """Of the line's lower state, by this beam on this line alone. Blue light raises it."""
+    """The shift of the line's lower state, by this beam on this line alone. Blue light raises it."""
 
 
 def _line_table(setup: Setup, beam: Beam) -> tuple[Levels, Floats]:
@@ -96,6 +98,7 @@ def light_shift_mhz(rabi: float, detuning: float, width: float) -> float:
 
 
 def _rabi_for_shift(shift: float, line: Line, width: float) -> float:
+    """The inverse of ``light_shift_mhz``."""
     detuning = line.detuning_mhz
     if shift and shift * detuning <= 0:
         side = "to the blue of" if detuning > 0 else "to the red of" if detuning else "on"
@@ -132,7 +135,7 @@ def strength(setup: Setup, beam: str | None, *, waist_um: float | None = None, l
 
 
 def rabi_values(setup: Setup, beam: Beam, rabi_mhz: float) -> dict[str, float]:
-    """The value that gives a beam this Ω₀, under the key that it already uses."""
+    """The path and value that give a beam this Ω₀/2π, in the unit that the beam already uses."""
     key = beam.strength_key
     per_unit = light.rabi_mhz(setup.atom, beam.model_copy(update={key: 1.0}))
     if key == "rabi_mhz" or not per_unit:

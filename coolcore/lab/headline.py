@@ -1,4 +1,4 @@
-"""The headline figures of a setup, by name: what a sweep maps and the optimiser reports."""
+"""The figures of merit of a setup, by name: the quantities that a sweep maps and the optimiser reports."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,49 +23,51 @@ from coolcore.setups.schema import Setup
 
 
 @dataclass(frozen=True)
-class Figure:
+class FigureOfMerit:
     label: str
     unit: str
     """Empty for a pure number."""
     higher_is_better: bool
     sampled: bool = False
-    """Whether it takes trajectories, and so a hundred times longer than the rest."""
+    """Whether it needs sampled trajectories, and so takes a hundred times longer than the rest."""
     error: str | None = None
-    """The name of the figure that is its standard error."""
+    """The name of the entry that holds its standard error."""
 
 
 FIGURES = {
-    "recool_time_ms": Figure("Recooling time", "ms", False),
-    "recool_time_with_heating_ms": Figure("Recooling time with heating", "ms", False),
-    "capture_range": Figure("Capture range", "", True),
-    "lamb_dicke_rate_per_ms": Figure("Lamb-Dicke rate", "1/ms", True),
-    "cooling_time_ms": Figure("Cooling time 1/W", "ms", False),
-    "steady_state_n": Figure("Steady-state n", "", False),
-    "steady_state_mk": Figure("Steady-state temperature", "mK", False),
-    "scattering_rate_per_s": Figure("Scattering rate", "1/s", True),
-    "effective_eta": Figure("Effective η", "", True),
-    "thermal_rate_per_ms": Figure("Thermal rate", "1/ms", True, True, "thermal_rate_error_per_ms"),
-    "thermal_rate_error_per_ms": Figure("Error of the thermal rate", "1/ms", False, True),
-    "slowest_rate_per_ms": Figure("Thermal rate of the slowest mode", "1/ms", True, True, "slowest_rate_error_per_ms"),
-    "slowest_rate_error_per_ms": Figure("Error of the slowest mode's thermal rate", "1/ms", False, True),
+    "recool_time_ms": FigureOfMerit("Recooling time", "ms", False),
+    "recool_time_with_heating_ms": FigureOfMerit("Recooling time with heating", "ms", False),
+    "capture_range": FigureOfMerit("Capture range", "", True),
+    "lamb_dicke_rate_per_ms": FigureOfMerit("Lamb-Dicke rate", "1/ms", True),
+    "cooling_time_ms": FigureOfMerit("Cooling time 1/W", "ms", False),
+    "steady_state_n": FigureOfMerit("Steady-state n", "", False),
+    "steady_state_mk": FigureOfMerit("Steady-state temperature", "mK", False),
+    "scattering_rate_per_s": FigureOfMerit("Scattering rate", "1/s", True),
+    "effective_eta": FigureOfMerit("Effective η", "", True),
+    "thermal_rate_per_ms": FigureOfMerit("Thermal rate", "1/ms", True, True, "thermal_rate_error_per_ms"),
+    "thermal_rate_error_per_ms": FigureOfMerit("Error of the thermal rate", "1/ms", False, True),
+    "slowest_rate_per_ms": FigureOfMerit(
+        "Thermal rate of the slowest mode", "1/ms", True, True, "slowest_rate_error_per_ms"
+    ),
+    "slowest_rate_error_per_ms": FigureOfMerit("Error of the slowest mode's thermal rate", "1/ms", False, True),
 }
 
 
 def checked_figures(names: Iterable[str] | str) -> tuple[str, ...]:
-    """Each name once, and each sampled figure followed by its error."""
+    """The names without repeats, and with each sampled one followed by the name of its error."""
     found = []
     for name in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
         if not isinstance(name, str) or name not in FIGURES:
-            raise InputError(f"There is no figure named {quoted(name)}. {suggest(str(name), FIGURES)}")
+            raise InputError(f"There is no figure of merit named {quoted(name)}. {suggest(str(name), FIGURES)}")
         found += [name, FIGURES[name].error or name]
     if not found:
-        raise InputError(f"Name at least one figure. Choose from: {', '.join(FIGURES)}.")
+        raise InputError(f"Name at least one figure of merit. Choose from: {', '.join(FIGURES)}.")
     return tuple(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """What the figures depend on, besides the setup."""
+    """What the figures of merit depend on, besides the setup."""
 
     n0: float
     target: float
@@ -94,9 +96,9 @@ def rate_table(setup: Setup, low: float, high: float, to_zero: bool) -> RateTabl
 
 
 class Headline:
-    """One setup's figures, each worked out when it is asked for.
+    """The figures of merit of one setup. Each is computed when it is first asked for.
 
-    ``modes`` are those among which the slowest is looked for; by default, all that a beam couples to.
+    The slowest mode is taken from ``modes``, or by default from all the modes that a beam couples to.
     """
 
     def __init__(
@@ -115,7 +117,7 @@ class Headline:
         self._thermal: Multimode | None = None
 
     def value(self, name: str) -> float:
-        """One of ``FIGURES``. Where there is none, an InputError gives the reason."""
+        """One of ``FIGURES``. Where it has no value, an InputError gives the reason."""
         if FIGURES[name].sampled:
             thermal = self._sample()
             index = self._slowest(thermal) if name.startswith("slowest") else self._selected(thermal)
@@ -123,13 +125,14 @@ class Headline:
         return float(getattr(self, f"_{name}")())
 
     def get(self, name: str) -> float | None:
+        """The same, or None where it has no value."""
         try:
             return self.value(name)
         except InputError:
             return None
 
     def warnings(self, names: Iterable[str]) -> tuple[str, ...]:
-        """What should be said about these figures, once they have been asked for."""
+        """The warnings that go with these figures of merit. Call it after their values have been read."""
         found = mode_warnings(self._setup, self._motion, self._lamb_dicke)
         names, target = set(names), self._conditions.target
         if "recool_time_ms" in names and self._conditions.n0 > target <= (self._lamb_dicke.steady_state_n() or 0.0):

@@ -1,4 +1,4 @@
-"""The moves that people make at the laser table. Each gives values by path, for ``with_values``."""
+"""Common adjustments in the lab, such as going to a dark resonance. Each returns values for ``with_values``."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,9 @@ from coolcore.setups.paths import with_tuned, with_values
 from coolcore.setups.schema import Beam, Setup
 
 _ALIKE = 2.0
-"""Two legs whose Rabi frequencies are within this factor are turned together, and otherwise only the pump is."""
+"""If the legs' Rabi frequencies are within this factor, both beams' strengths are changed. Otherwise only the pump's
+is.
+"""
 _STEPS = 12
 
 
@@ -67,9 +69,9 @@ def _legs(setup: Setup, pair: Lambda) -> list[_Leg]:
 
 
 def held_values(setup: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
-    """``values``, and the detuning that keeps the two-photon detuning of the nearest dark resonance as it is.
+    """``values``, plus the detuning that keeps the two-photon detuning of the nearest dark resonance unchanged.
 
-    When one of its two beams moves, the other follows. When B moves, the weaker one does.
+    If one of its two beams is retuned, the other follows. If the magnetic field changes, the weaker beam follows.
     """
     tuned = [path for path in values if path == "field.gauss" or path.endswith((".detuning_mhz", ".offset_mhz"))]
     pair = nearest_lambda(setup) if tuned else None
@@ -86,7 +88,9 @@ def held_values(setup: Setup, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def two_photon_wavevector(setup: Setup) -> tuple[tuple[str, str], Floats] | None:
-    """The beams of the nearest dark resonance, and k₁ − k₂ in rad/µm. None without one, and for the toys."""
+    """The beams of the nearest dark resonance, and k₁ − k₂ in rad/µm. None without one, or if the beams have no
+    directions.
+    """
     pair = nearest_lambda(setup) if setup.field else None
     if pair is None:
         return None
@@ -114,10 +118,11 @@ def _peak_mhz(setup: Setup, near_mhz: float) -> float | None:
 
 
 def bright_resonance_values(setup: Setup, mode: str | None = None) -> dict[str, float]:
-    """The strengths that put the peak of the cooling band on a mode, by default the selected one.
+    """The beam strengths that put the peak of the cooling band on a mode, by default the selected one.
 
-    The pump of the nearest dark resonance is turned or, where the two legs are alike, both beams are. The
-    three-level light shift gives the first guess, and the peak is then found in the whole level scheme.
+    The strength of the dark resonance's pump is changed or, if its two legs are similar, that of both beams. The
+    first guess is the three-level condition Ω₁² + Ω₂² = 4ω(ω + Δ). The peak is then located in the whole level
+    scheme, and the guess is corrected.
     """
     motion = selected_mode(setup if mode is None else with_values(setup, {"mode.name": mode}))
     frequency, pair = float(motion.omega[0]) / math.tau, nearest_lambda(setup)
@@ -136,17 +141,17 @@ def bright_resonance_values(setup: Setup, mode: str | None = None) -> dict[str, 
         )
     needed = 4 * frequency * (frequency + pump.detuning_mhz)  # the sum of both legs' Ω²
     if pump.rabi_mhz < _ALIKE * probe.rabi_mhz or probe.rabi_mhz**2 >= needed:
-        turned, fixed = [probe.beam, pump.beam], 0.0
+        adjusted, fixed = [probe.beam, pump.beam], 0.0
     else:
-        turned, fixed = [pump.beam], probe.rabi_mhz**2
+        adjusted, fixed = [pump.beam], probe.rabi_mhz**2
     factor = (needed - fixed) / (pump.rabi_mhz**2 + probe.rabi_mhz**2 - fixed)
 
-    # The peak's place does not depend on the geometry, so a mode that the beams cannot see has one too.
+    # The peak's frequency does not depend on the geometry. A stand-in η finds it even for a mode with η = 0.
     eta = [0.01 * ((index == pair.beams[0]) - (index == pair.beams[1])) for index in range(len(setup.beams))]
     probing = with_values(setup, {"mode.frequency_mhz": frequency, "mode.eta": eta})
     for _ in range(_STEPS):
         values: dict[str, float] = {}
-        for beam in turned:
+        for beam in adjusted:
             values |= rabi_values(setup, beam, light.rabi_mhz(setup.atom, beam) * math.sqrt(factor))
         peak = _peak_mhz(with_values(probing, values), frequency)
         if peak is None:
@@ -155,6 +160,6 @@ def bright_resonance_values(setup: Setup, mode: str | None = None) -> dict[str, 
             return {path: float(f"{value:.5g}") for path, value in values.items()}
         factor *= frequency / peak
     raise InputError(
-        f"No strength of {' and '.join(quoted(beam.name) for beam in turned)} was found that gives the cooling band a "
-        f"peak at {frequency:.4g} MHz. Other lines or the lasers' linewidths hide the bright resonance."
+        f"No strength of {' and '.join(quoted(beam.name) for beam in adjusted)} was found that gives the cooling band "
+        f"a peak at {frequency:.4g} MHz. Other lines or the lasers' linewidths hide the bright resonance."
     )

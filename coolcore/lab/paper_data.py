@@ -23,14 +23,17 @@ from coolcore.setups.files import load_setup
 
 @dataclass(frozen=True)
 class FigureData:
+    """The curves of one of the paper's figures, and the numbers that its text states."""
+
     notes: tuple[str, ...]
     columns: dict[str, Any]
-    """They differ in length. Each series follows the column that it is plotted against."""
+    """The curves, by name. Their lengths differ, and each follows the column that it is plotted against."""
     stated: tuple[tuple[str, str, float | None], ...]
     """A quantity, what the paper says of it, and its value here."""
 
 
 def _rates_against_n(progress: Progress) -> FigureData:
+    """Fig. 2: W(n) in the Lamb-Dicke, semiclassical and quantum models."""
     setup = load_setup("lambda-stretch")
     curve = cooling_rate(setup, np.geomspace(0.02, 2000, 200))
     evolution = quantum(setup, 100, np.linspace(0.005, 0.5, 100), progress=part_of(progress, 0, 2))
@@ -60,6 +63,7 @@ def _rates_against_n(progress: Progress) -> FigureData:
 
 
 def _experiment(progress: Progress) -> FigureData:
+    """Fig. 4: the spectrum and the recooling of a Ba-Yb crystal."""
     setup = load_setup("ba-experiment")
     progress(Step(0.0, "Recooling"))
     recool, path = recooling_times(setup, np.geomspace(2, 3000, 300)), cool(setup, 3000)
@@ -91,10 +95,14 @@ def _experiment(progress: Progress) -> FigureData:
 
 
 def _twelve_modes(progress: Progress) -> FigureData:
+    """Fig. 5: the rates of a Yb-Ba-Ba-Yb crystal against temperature."""
     setup, ratios = load_setup("ybby"), np.geomspace(0.01, 100, 9)
     linewidth = 1e6 * math.tau * sum(map(setup.atom.decay_of, setup.atom.scheme.transitions))
-    doppler_mk, low = 1e3 * constants.hbar * linewidth / (2 * constants.k), modes(setup)
-    rate, steady = np.asarray(low.lamb_dicke_rate_per_ms), dict(zip(low.mode, low.steady_state_n or (), strict=True))
+    doppler_mk, crystal = 1e3 * constants.hbar * linewidth / (2 * constants.k), modes(setup)
+    rate, steady = (
+        np.asarray(crystal.lamb_dicke_rate_per_ms),
+        dict(zip(crystal.mode, crystal.steady_state_n or (), strict=True)),
+    )
     columns: dict[str, Any] = {"temperature_over_doppler": ratios}
     states: tuple[MotionalState, ...] = ("thermal", "pac", "single")
     for row, state in enumerate(states):
@@ -103,14 +111,14 @@ def _twelve_modes(progress: Progress) -> FigureData:
             multimode(setup, ratio * doppler_mk / 2, state=state, progress=part_of(part_of(progress, row, 3), i, 9))
             for i, ratio in enumerate(ratios)
         ]
-        for index, mode in enumerate(low.mode):
+        for index, mode in enumerate(crystal.mode):
             columns[f"{mode}_{state}_rate_per_ms"] = [run.rate_per_ms[index] for run in runs]
             if state != "single":
                 columns[f"{mode}_{state}_error_per_ms"] = [run.rate_error_per_ms[index] for run in runs]
-    columns |= {f"{mode}_lamb_dicke_rate_per_ms": [value] for mode, value in zip(low.mode, rate, strict=True)}
+    columns |= {f"{mode}_lamb_dicke_rate_per_ms": [value] for mode, value in zip(crystal.mode, rate, strict=True)}
     stated = (
         ("Modes with 1/W under 100 µs", "8", float((rate > 10).sum())),
-        ("Their span in MHz", "1", float(np.ptp(low.frequency_mhz[rate > 10]))),
+        ("Their span in MHz", "1", float(np.ptp(crystal.frequency_mhz[rate > 10]))),
         ("Steady-state n of z1", "0.38", steady.pop("z1")),
         ("Largest steady-state n of the rest", "0.15", max(n or 0.0 for n in steady.values())),
     )
@@ -119,6 +127,7 @@ def _twelve_modes(progress: Progress) -> FigureData:
 
 
 def _dynamic_steady_state(progress: Progress) -> FigureData:
+    """Fig. 6: R(n) with the excited state eliminated, and the closed forms."""
     columns: dict[str, Any] = {}
     stated: list[tuple[str, str, float | None]] = []
     for index, (name, label, q_max, top) in enumerate((("near", "2Γ", 15, 4.5e3), ("far", "20Γ", 24, 6e4))):
@@ -151,6 +160,7 @@ def _dynamic_steady_state(progress: Progress) -> FigureData:
 
 
 def _distribution(progress: Progress) -> FigureData:
+    """Fig. 7: the coherent and thermal parts of the phonon distribution while it cools."""
     found = quantum(load_setup("lambda-stretch"), 100, np.linspace(0, 0.5, 251), progress=progress)
     columns = {name: getattr(found, name) for name in found.columns}
     imaginary = np.array([part is None for part in found.coherent_n])

@@ -17,7 +17,7 @@ PURE = 0.99
 
 @dataclass(frozen=True)
 class Shares:
-    """Of the intensity. They add up to 1."""
+    """The fractions of a beam's intensity in each polarisation about B. They add up to 1."""
 
     sigma_minus: float
     pi: float
@@ -45,10 +45,10 @@ def shares(setup: Setup, beam: str | None) -> Shares:
 
 
 def _turned(k: Floats, b: Floats, wanted: str) -> Floats:
-    """The nearest direction across B for π light, or along it for σ light."""
+    """The direction nearest to k that is across B for π light, or along B for σ light."""
     if wanted != "pi":
         return -b if k @ b < -NEGLIGIBLE else b
-    # From along B every way is as near. The trap's axes are tried last, since a beam on one misses the others' modes.
+    # If k is along B, all directions across B are equally near. Oblique ones are chosen, to couple to every mode.
     parts = (vector - b * (b @ vector) for vector in (k, np.array([1.0, 1.0, -1.0]), np.array([1.0, -1.0, 0.0])))
     return next(part / size for part in parts if (size := np.linalg.norm(part)) > 1e-6)
 
@@ -76,7 +76,7 @@ def polarisation_values(
             f"Beam {quoted(chosen.name)} is at {_angle_deg(k, b):.1f}° to B, so at most {percent:g} % "
             f"of it can be {NAMES[wanted]}. Point it {'across' if wanted == 'pi' else 'along or against'} B."
         )
-    # The best σ light is the circle about B, seen along the beam: an ellipse of axes 1 and cos θ, long across B.
+    # The best σ light is the projection of a circle about B: an ellipse with axes 1 (across B) and cos θ.
     sense = {"sigma_plus": 1, "pi": 0, "sigma_minus": -1}[wanted]
     circular = wanted == "pi" or abs(cos) > 1 - 1e-12
     values[f"{chosen.name}.polarization_deg"] = 0.0 if circular else 90.0

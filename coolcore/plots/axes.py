@@ -1,4 +1,4 @@
-"""Axis ranges on round numbers, so that they hold still while a slider moves."""
+"""Axis ranges that end on round numbers, so that they stay fixed while a slider moves a little."""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class SignedLog:
 
     @classmethod
     def suiting(cls, small: float, large: float) -> "SignedLog":
-        """One that resolves ``small``, within one to five decades of ``large``."""
+        """A scale that resolves values as small as ``small``, but at most five decades below ``large``."""
         large = large or 1.0
         return cls(10.0 ** math.floor(math.log10(min(max(small, large * 1e-5), large / 3))))
 

@@ -74,7 +74,7 @@ RATE_CHART = Chart(
 EVOLUTION = Chart(
     "evolution",
     "n(t)",
-    "The mode's phonon number from n₀: as the paper defines it, and with the heating that sets the floor.",
+    "The mode's phonon number from n₀: without heating, as in the paper, and with heating.",
     TIME,
     N,
     (
@@ -108,7 +108,7 @@ _EXACT = Layer("curve", label="exact", size=2.6, hover="vline", extra=("value",)
 ANALYTIC = Chart(
     "analytic",
     "Closed forms",
-    "R(n) = dn/dt of the whole level scheme, under the formulas for its three-level reduction. Negative is cooling.",
+    "R(n) = dn/dt of the whole level scheme, and the closed forms for its three-level reduction. Negative is cooling.",
     N,
     CHANGE,
     (
@@ -140,11 +140,12 @@ EFFECTIVE = Chart(
 
 
 def signed(scale: SignedLog, x: Floats | Range, values: Floats) -> Columns:
+    """A curve on a signed logarithmic scale, with its true values kept for the hover."""
     return xy(x, scale(values), value=values)
 
 
 def marked(name: str, at: float | None, text: str, span: Range) -> dict[str, Columns]:
-    """An upright line that stops short of the top of ``span``, and its label there."""
+    """A vertical line that stops short of the top of ``span``, with its label above it."""
     if not at:
         return {}
     top = span[1] - 0.08 * (span[1] - span[0])
@@ -157,6 +158,7 @@ def with_capture(frame: Frame, capture: float | None) -> Frame:
 
 
 def shaded(left: Floats | list[float], right: Floats | list[float], span: Range) -> Columns:
+    """Boxes from each ``left`` to each ``right``, over the whole height of ``span``."""
     ones = np.ones(len(left))
     return {"left": np.array(left), "right": np.array(right), "bottom": span[0] * ones, "top": span[1] * ones}
 
@@ -167,7 +169,9 @@ def short_label(label: str) -> str:
 
 
 def _dips_in_view(setup: Setup, beam: int, low: float, high: float) -> dict[str, float]:
-    """By label, in the order in which they deserve one: the strong before the faint, and then the nearest first."""
+    """The dark resonances' detunings by label, most important first: strong before faint, then nearest the working
+    point.
+    """
     dips = [dip for dip in dark_resonances(setup, beam) if low <= dip.detuning_mhz <= high]
     faint, now = 0.1 * max((dip.strength for dip in dips), default=0.0), setup.beams[beam].detuning_mhz
     dips.sort(key=lambda dip: (dip.strength < faint, abs(dip.detuning_mhz - now)))
@@ -202,11 +206,12 @@ def with_samples(frame: Frame, sampled: Spectrum) -> Frame:
 
 
 def rate_scale(n: Floats, rate: Floats) -> SignedLog:
-    """A scale on which the hot end, where W is small and changes sign, can be seen."""
+    """A signed logarithmic scale that resolves W at large n, where it is small and changes sign."""
     return SignedLog.suiting(np.abs(rate[n >= n.max() / 2]).max(), np.abs(rate).max())
 
 
 def _heating_spans(n: Floats, rate: Floats) -> tuple[Floats, Floats]:
+    """The starts and the ends of the ranges of n in which W is negative."""
     flips = np.flatnonzero(np.diff(rate < 0))
     zeros = n[flips] + (n[flips + 1] - n[flips]) * rate[flips] / (rate[flips] - rate[flips + 1])
     ends = np.concatenate([n[:1][rate[:1] < 0], zeros, n[-1:][rate[-1:] < 0]])
@@ -222,12 +227,12 @@ def rate_frame(
     pinned: CoolingRate | None = None,
 ) -> Frame:
     order = np.argsort(result.n)
-    n, rate, low = np.maximum(result.n[order], 1e-6), result.rate_per_ms[order], result.lamb_dicke_rate_per_ms
+    n, rate, lamb_dicke = np.maximum(result.n[order], 1e-6), result.rate_per_ms[order], result.lamb_dicke_rate_per_ms
     n_range, scale = n_range or log_range(n), rate_scale(n, rate)
-    span = scale.range(rate, low, pinned.rate_per_ms if pinned else 0)
+    span = scale.range(rate, lamb_dicke, pinned.rate_per_ms if pinned else 0)
     layers = {
         "curve": signed(scale, n, rate),
-        "lamb_dicke": signed(scale, n_range, np.full(2, low)),
+        "lamb_dicke": signed(scale, n_range, np.full(2, lamb_dicke)),
         "zero": xy(n_range, 0),
         "heating": shaded(*_heating_spans(n, rate), span),
     }
@@ -235,7 +240,7 @@ def rate_frame(
         layers["point"] = xy(n0, scale(np.interp(n0, n, rate, np.nan, np.nan)))
     if pinned:
         layers["pinned"] = xy(pinned.n, scale(pinned.rate_per_ms))
-    table = {"n": result.n[order], "rate_per_ms": rate, "lamb_dicke_rate_per_ms": np.full(len(n), low)}
+    table = {"n": result.n[order], "rate_per_ms": rate, "lamb_dicke_rate_per_ms": np.full(len(n), lamb_dicke)}
     return with_capture(Frame(layers, n_range, span, table, scale.ticks(span)), capture)
 
 
@@ -276,7 +281,8 @@ def recooling_frame(
     return Frame(layers, n_range, span, {"n0": result.n0, "recool_time_ms": result.recool_time_ms})
 
 
-def _changes(n: Floats, curves: dict[str, Floats | None], scaled_by: tuple[str, ...]) -> Frame:
+def _dn_frame(n: Floats, curves: dict[str, Floats | None], scaled_by: tuple[str, ...]) -> Frame:
+    """Curves of dn/dt on one signed logarithmic scale, which is fitted to those named in ``scaled_by``."""
     shown = {name: values for name, values in curves.items() if values is not None}
     sizes = np.concatenate([shown[name] for name in scaled_by if name in shown])
     largest = float(np.nanmax(np.abs(sizes)))
@@ -294,7 +300,7 @@ def analytic_frame(result: Analytic, capture: float | None, n_range: Range | Non
         "low": result.low_dn_per_ms,
         "high": result.high_dn_per_ms,
     }
-    frame, estimate = _changes(result.n, curves, ("curve", "rational")), result.capture_range_estimate
+    frame, estimate = _dn_frame(result.n, curves, ("curve", "rational")), result.capture_range_estimate
     marks = (("capture", capture, "true"), ("estimate", estimate, "estimate"))
     guides = [Guide(layer, at, f"{text} {number(at)}") for layer, at, text in marks if at]
     return with_guides(replace(frame, x_range=n_range or frame.x_range), guides, log_x=True)
@@ -307,4 +313,4 @@ def effective_frame(result: "EffectiveRate", exact_dn_per_ms: Floats | None = No
         "coherent": result.coherent_dn_per_ms,
         "dissipative": result.dissipative_dn_per_ms,
     }
-    return _changes(result.n, curves, tuple(curves))
+    return _dn_frame(result.n, curves, tuple(curves))

@@ -20,7 +20,7 @@ from coolcore.plots.point_labels import end_labels, point_labels
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, duration
 
 AXES = ("x", "y", "z", "mixed")
-"""Modes are plotted by the axis that they lie along, and are mixed if they span several."""
+"""Modes are grouped by the axis that they lie along. Those that span several axes are "mixed" modes."""
 _MOST_LABELS = 16
 _MOST_LINES = 8
 _ABOVE = Layer("labels", "labels", NEUTRAL, style=(("text_baseline", "bottom"),))
@@ -134,8 +134,8 @@ DISTRIBUTION = Chart(
 )
 
 
-def _telling(values: Floats, among: Sequence[int]) -> list[int]:
-    """The modes that get a label: all of a few, and of many those with the lowest and the highest value."""
+def _labelled_modes(values: Floats, among: Sequence[int]) -> list[int]:
+    """The modes that get a label: all if there are few, and otherwise those with the lowest and the highest value."""
     if len(among) <= _MOST_LABELS:
         return list(among)
     return [among[int(values[among].argmin())], among[int(values[among].argmax())]]
@@ -168,7 +168,9 @@ def band_frame(
         "others": xy(at[others], rates[others], text=[names[i] for i in others]),
         "modes": xy(at[shown], rates[shown], text=[names[i] for i in shown]),
         "point": xy(at[chosen], rates[chosen]),
-        "labels": point_labels(at, rates, names, [chosen, *_telling(rates, shown)], (0, x.max()), span, xy(x, y)),
+        "labels": point_labels(
+            at, rates, names, [chosen, *_labelled_modes(rates, shown)], (0, x.max()), span, xy(x, y)
+        ),
     }
     return Frame(layers, (0.0, float(x.max())), span, table)
 
@@ -184,7 +186,9 @@ def mode_rates_frame(result: Multimode) -> Frame:
         "cold": xy(x, cold, text=names),
         "rates": xy(x, rate, text=names),
         "errors": uprights(x, rate - error, rate + error),
-        "labels": point_labels(x, np.maximum(rate, cold), names, _telling(rate, _picked(names, None)), across, span),
+        "labels": point_labels(
+            x, np.maximum(rate, cold), names, _labelled_modes(rate, _picked(names, None)), across, span
+        ),
     }
     table = {name: getattr(result, name) for name in result.columns}
     return Frame(layers, across, span, table)
@@ -197,7 +201,7 @@ def _lines(x: Floats, rows: Floats, names: Sequence[str], picked: Sequence[int])
 
 
 def temperature_frame(result: RatesAgainstTemperature, axes: str = "", group: Collection[str] | None = None) -> Frame:
-    """For one of ``AXES``, or for all modes. Of many, the slowest and the fastest when cold stand out."""
+    """For one of ``AXES``, or for all modes. Among many modes, the slowest and the fastest are drawn in bold."""
     names, x, cold = result.mode, result.temperature_mk, result.lamb_dicke_rate_per_ms
     picked, rates, errors = _picked(names, group, axes), result.rate_per_ms.T, result.rate_error_per_ms.T
     bold = picked if len(picked) <= _MOST_LINES else [min(picked, key=cold.item), max(picked, key=cold.item)]
@@ -258,7 +262,7 @@ def modes_frame(result: Modes) -> Frame:
     x, names = result.frequency_mhz, list(result.mode)
     y = 0 * x if result.lamb_dicke_rate_per_ms is None else result.lamb_dicke_rate_per_ms
     span = linear_range(1.1 * y)
-    labels = point_labels(x, y, names, _telling(y, _picked(names, None)), linear_range(x), span)
+    labels = point_labels(x, y, names, _labelled_modes(y, _picked(names, None)), linear_range(x), span)
     return Frame({"stems": uprights(x, 0, y), "modes": xy(x, y, text=names), "labels": labels}, linear_range(x), span)
 
 
@@ -268,6 +272,8 @@ def moments_frame(result: MomentRates) -> Frame:
     layers = {
         "errors": uprights(x, y - error, y + error),
         "rates": xy(x, y, text=names),
-        "labels": point_labels(x, y + error, names, _telling(y, _picked(names, None)), (0.3, len(x) + 0.7), span),
+        "labels": point_labels(
+            x, y + error, names, _labelled_modes(y, _picked(names, None)), (0.3, len(x) + 0.7), span
+        ),
     }
     return Frame(layers, (0.3, len(x) + 0.7), span)

@@ -47,7 +47,7 @@ SCAN = Chart(
 RESIDUALS = Chart(
     "residuals",
     "Residuals",
-    "Data less fit, in standard deviations. A good fit leaves no pattern, and few points beyond ±2.",
+    "Data minus fit, in standard deviations. A good fit leaves no pattern, and few points beyond ±2.",
     DETUNING,
     Axis("Residual", "σ"),
     (ZERO, Layer("data", "points", NEUTRAL, size=4, hover="mouse")),
@@ -70,7 +70,7 @@ PREDICTED_RATE = Chart(
 PREDICTED_RECOOLING = Chart(
     "predicted_recooling",
     "Predicted recooling",
-    "The time to n = 1 from the fit, or from the sliders before there is one, under any measured times.",
+    "The time to n = 1 for the fitted values, or for the sliders until there is a fit. Measured times are points.",
     N0,
     RECOOL_TIME,
     (
@@ -94,9 +94,9 @@ def _thin(values: Floats) -> Floats:
     return values[:: 1 + len(values) // _MOST_POINTS]
 
 
-def _measured(x: Floats, y: Floats, error: Floats | None, floor: float = -np.inf) -> dict[str, Columns]:
-    x, y = _thin(x), np.maximum(_thin(y), floor)
-    bars = {} if error is None else {"errors": uprights(x, np.maximum(y - _thin(error), floor), y + _thin(error))}
+def _measured(x: Floats, y: Floats, error: Floats | None, lowest: float = -np.inf) -> dict[str, Columns]:
+    x, y = _thin(x), np.maximum(_thin(y), lowest)
+    bars = {} if error is None else {"errors": uprights(x, np.maximum(y - _thin(error), lowest), y + _thin(error))}
     return {"data": xy(x, y)} | bars
 
 

@@ -1,4 +1,4 @@
-"""Upright guides whose labels stand in a strip above the data, where no curve can cross them."""
+"""Vertical guide lines, whose labels stand in a strip above the data where no curve can cross them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ _FEW, _MOST_LINES = 4, 12
 @dataclass(frozen=True)
 class Guide:
     layer: str
-    """The line's. The label goes into the layer of that name with ``_label`` added."""
+    """The name of the line's layer. The label goes into the layer of that name with ``_label`` added."""
     x: float
     text: str
     """One or two rows."""
@@ -39,7 +39,7 @@ def _spread(wanted: Floats, widths: Floats) -> Floats:
 
 
 def _centres(wanted: dict[Guide, float]) -> dict[Guide, float]:
-    """Of the labels that find room, from left to right. In a crowd each must stay near its line, to be told apart."""
+    """The centre of each label that fits, from left to right. Among many, a label must stay near its own line."""
     placed: dict[Guide, float] = {}
     for guide in wanted:
         trial = sorted([*placed, guide], key=wanted.__getitem__)

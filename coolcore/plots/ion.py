@@ -32,7 +32,7 @@ def emission_times(period: Period) -> tuple[Floats, int]:
 
 
 def _height(x: Floats | float) -> Floats | float:
-    """Of the ion, which rides on the drawn parabola."""
+    """The ion's y on the drawn parabola."""
     return _CENTRE_Y + 6 - 52 * ((x - _CENTRE_X) / 115) ** 2
 
 
@@ -55,7 +55,7 @@ def _photon(index: int, when: float, amplitude: float) -> str:
 
 
 def _beams(period: Period) -> str:
-    """From the side that each one's η says. One with no part along the motion is left out."""
+    """An arrow for each beam, from the side that the sign of its η gives. A beam with η = 0 is left out."""
     parts, taken = [], {True: 0, False: 0}
     for index, eta in enumerate(period.eta):
         rightwards = bool(eta > 0)
@@ -80,7 +80,7 @@ def ion_animation(period: Period) -> str:
     else:
         caption = f"{number(scattered, 2)} photons a period" + f", of which one in {each} is drawn" * (each > 1)
     x = _CENTRE_X + amplitude * period.position[::4]
-    swing = _animate("cx", x) + _animate("cy", np.asarray(_height(x)))
+    oscillation = _animate("cx", x) + _animate("cy", np.asarray(_height(x)))
     glow = _animate("r", 6 + 14 * np.sqrt(period.photons_per_us[::4] / (period.photons_per_us.max() + 1.0)))
     at = f'cx="{_CENTRE_X}" cy="{_height(_CENTRE_X):.0f}"'
     return (
@@ -88,8 +88,8 @@ def ion_animation(period: Period) -> str:
         f'aria-label="The ion and its photons. {caption}.">'
         f'<path d="M70 14Q185 118 300 14" fill="none" stroke="{NEUTRAL}" stroke-width="1.2" opacity="0.6"/>'
         f"{_beams(period)}"
-        f'<circle {at} r="6" fill="{CLOSED_FORM}" opacity="0.35">{swing}{glow}</circle>'
+        f'<circle {at} r="6" fill="{CLOSED_FORM}" opacity="0.35">{oscillation}{glow}</circle>'
         f"{''.join(_photon(index, when, amplitude) for index, when in enumerate(times))}"
-        f'<circle {at} r="6" fill="{SEMICLASSICAL}">{swing}</circle>'
+        f'<circle {at} r="6" fill="{SEMICLASSICAL}">{oscillation}</circle>'
         f"{svg.text(_CENTRE_X, 116, f'{caption}, at n = {number(period.n)}', size=12)}</svg>"
     )

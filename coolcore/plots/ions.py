@@ -1,4 +1,4 @@
-"""A crystal drawn to scale from two sides, as SVG in which one mode swings."""
+"""A crystal drawn to scale from two sides, as SVG in which one mode oscillates."""
 
 from collections.abc import Sequence
 from html import escape
@@ -36,9 +36,9 @@ def _view(places: Floats, moves: Floats, radius: float, ions: Sequence[str], coo
     for index in np.argsort(places[:, 2], kind="stable"):
         (x, y, _), (right, down, near) = places[index], moves[index]
         color = BEAM if ions[index] == coolant else NEUTRAL
-        swing = f"--x:{right:.1f};--y:{down:.1f};--near:{0.45 * near / reach:.2f}"
+        motion = f"--x:{right:.1f};--y:{down:.1f};--near:{0.45 * near / reach:.2f}"
         parts.append(
-            f'<circle class="ion" cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" fill="{color}" style="{swing}">'
+            f'<circle class="ion" cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" fill="{color}" style="{motion}">'
             f"<title>Ion {index + 1}: {escape(ions[index])}</title></circle>"
         )
         if np.hypot(right, down) > 1.5:

@@ -30,7 +30,7 @@ RATE_SO_FAR = replace(
 )
 
 
-def temperature_frame(result: Cooling, mk_per_quantum: float, doppler_limit_mk: float) -> Frame:
+def mode_temperature_frame(result: Cooling, mk_per_quantum: float, doppler_limit_mk: float) -> Frame:
     temperature, times = mk_per_quantum * result.n_with_heating, (0.0, float(result.time_ms.max()) or 1.0)
     layers = {"curve": xy(result.time_ms, np.maximum(temperature, 1e-12)), "limit": xy(times, doppler_limit_mk)}
     table = {"time_ms": result.time_ms, "temperature_mk": temperature}

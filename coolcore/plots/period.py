@@ -48,7 +48,7 @@ def period_animation(period: Period) -> str:
         '<svg viewBox="0 0 540 270" role="img" fill="currentColor" font-size="13" style="width:100%;height:100%" '
         f'aria-label="One period of the motion. {verdict}.">'
         f'<path d="M15 70H255M15 190H255M290 140H530M410 45V235" stroke="{NEUTRAL}" stroke-width="0.7"/>'
-        '<text x="15" y="16">Velocity</text><text x="15" y="134">Laser force, less its mean</text>'
+        '<text x="15" y="16">Velocity</text><text x="15" y="134">Laser force, minus its mean</text>'
         f'<text x="255" y="260" text-anchor="end">time, 0 to {number(float(period.time_us[-1]))} µs</text>'
         f'<text x="410" y="16" text-anchor="middle" font-weight="bold">{verdict}</text>'
         f'<text x="410" y="33" text-anchor="middle">{sense}</text>'

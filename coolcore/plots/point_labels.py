@@ -22,7 +22,10 @@ def point_labels(
     y_span: Range,
     curve: Columns | None = None,
 ) -> Columns:
-    """For the points in ``order``, as text that is centred on x and stands on y. One with no room is left out."""
+    """Label positions for the points in ``order``. A label that finds no room is left out.
+
+    Each label is centred on its x, with its baseline at its y.
+    """
     corner, size = np.array([x_span[0], y_span[0]]), np.array([np.ptp(x_span), np.ptp(y_span)])
     points = taken = (np.column_stack([x, y]) - corner) / size
     if curve:

@@ -1,11 +1,11 @@
 """The quantum model, and free motion, beside the models that they check."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from coolcore.base.arrays import Floats
 from coolcore.cooling.crystal.free_motion import FreeMotion
 from coolcore.cooling.quantum.evolution import QuantumCooling
+from coolcore.cooling.quantum.states import fock_populations
 from coolcore.cooling.quantum.window import QuantumRate
 from coolcore.cooling.single_mode.evolution import Cooling
 from coolcore.cooling.single_mode.rate import CoolingRate
@@ -15,8 +15,8 @@ from coolcore.plots.cooling import RATE, TIME, ZERO, N, rate_scale, shaded, sign
 from coolcore.plots.guides import Guide, label_layer, with_guides
 from coolcore.plots.style import LAMB_DICKE, NEUTRAL, QUANTUM
 
-_BORDER = 0.1
-"""The ε at which the Lamb-Dicke model hands over to the semiclassical one."""
+_LAMB_DICKE_EPSILON = 0.1
+"""The Lamb-Dicke model holds below this ε = η√(2n + 1), and the semiclassical one above it."""
 _VALUE = ("value",)
 _NOW = Layer("now", color=NEUTRAL, dash="dotted", size=1.5)
 
@@ -93,17 +93,17 @@ def three_models_frame(
     rate: CoolingRate, eta: float, window: QuantumRate | None = None, evolution: QuantumCooling | None = None
 ) -> Frame:
     n, scale = rate.n, rate_scale(rate.n, rate.rate_per_ms)
-    low, n_range = rate.lamb_dicke_rate_per_ms - rate.heating_per_ms / n, (float(n[0]), float(n[-1]))
+    lamb_dicke, n_range = rate.lamb_dicke_rate_per_ms - rate.heating_per_ms / n, (float(n[0]), float(n[-1]))
     span = scale.range(rate.rate_per_ms, rate.lamb_dicke_rate_per_ms)
-    marks = {size: ((size / eta) ** 2 - 1) / 2 for size in (_BORDER, 1.0) if size > eta > 0}
+    marks = {size: ((size / eta) ** 2 - 1) / 2 for size in (_LAMB_DICKE_EPSILON, 1.0) if size > eta > 0}
     layers = {
         "zero": xy(n_range, 0),
         "curve": signed(scale, n, rate.rate_per_ms),
-        "lamb_dicke": signed(scale, n, low),
+        "lamb_dicke": signed(scale, n, lamb_dicke),
     }
-    if _BORDER in marks:
-        layers["small"] = shaded([n_range[0]], [max(marks[_BORDER], n_range[0])], span)
-    table = {"n": n, "semiclassical_rate_per_ms": rate.rate_per_ms, "lamb_dicke_rate_per_ms": low}
+    if _LAMB_DICKE_EPSILON in marks:
+        layers["small"] = shaded([n_range[0]], [max(marks[_LAMB_DICKE_EPSILON], n_range[0])], span)
+    table = {"n": n, "semiclassical_rate_per_ms": rate.rate_per_ms, "lamb_dicke_rate_per_ms": lamb_dicke}
     table["epsilon"] = eta * np.sqrt(2 * n + 1)
     if window:
         layers["quantum"] = signed(scale, window.n, window.rate_per_ms)
@@ -142,12 +142,12 @@ def phonons_frame(result: QuantumCooling, index: int = -1) -> Frame:
 def start_frame(n: float, thermal: bool) -> Frame:
     """The distribution from which an evolution would start."""
     fock = np.arange(int(7 * n if thermal else n + 4 * n**0.5) + 3.0)
-    start = (n / (n + 1)) ** fock / (n + 1) if thermal else np.exp(xlogy(fock, n) - n - gammaln(fock + 1))
+    start = fock_populations(fock, n, thermal=thermal)
     return Frame({"start": xy(fock, start)}, (-0.6, max(len(fock), 5.0)), linear_range(start))
 
 
 def averaged_frame(averaged: Cooling) -> Frame:
-    """The curve that free motion is held against."""
+    """The n(t) of the averaged rate, which free motion is compared with."""
     curve = xy(averaged.time_ms, np.maximum(averaged.n, 1e-12))
     return Frame({"curve": curve}, (0.0, float(averaged.time_ms.max()) or 1.0), log_range(averaged.n, decades=4))
 

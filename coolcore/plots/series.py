@@ -77,7 +77,7 @@ def against_time(entries: Sequence[Entry], points: Sequence[Point], axis: Axis, 
     return Frame(layers, x_range, y_range, table, x_label=x_label, y_label=str(axis))
 
 
-def scan_frame(fit: FittedScan) -> Frame:
+def fitted_scan_frame(fit: FittedScan) -> Frame:
     x = fit.detuning_mhz
     table = {"detuning_mhz": x, "counts": fit.counts, "model_counts": fit.model_counts}
     layers = {"data": xy(x, fit.counts), "curve": xy(x, fit.model_counts)}

@@ -1,4 +1,4 @@
-"""One colour for one thing, from the Okabe-Ito set; and numbers as people write them."""
+"""The colour of each model, from the Okabe-Ito set, and the formatting of numbers."""
 
 import re
 
@@ -29,6 +29,6 @@ def duration(ms: float | None, none: str = "never") -> str:
 
 
 def beam_color(index: int) -> str:
-    """That of the beam at this position in the setup, in every drawing."""
+    """The colour of the beam at this position in the setup. Every drawing uses the same."""
     colors = (BEAM, "#A765D8", "#B8961E", "#E0607E", "#2FA39D", "#7F9A2E")
     return colors[index % len(colors)]

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from coolcore.base.errors import InputError, quoted, suggest
 from coolcore.setups.species import SPECIES, SPECIES_DATA, Species, canonical_ion, species_from_data
-from coolcore.setups.table import MIN_MHZ, Amount, FrozenDict, Name, SetupTable, Shift, number
+from coolcore.setups.table import MIN_MHZ, Amount, FrozenDict, Name, SetupTable, Shift, bounded
 
 MAX_STATES = 100
 OWN_ION_KEYS = ("nuclear_spin", "nuclear_moment", "levels", "transitions")
@@ -29,20 +29,20 @@ def _spelling(name: str) -> str:
     return name.strip().lower() if name.strip().lower() in SPECIES else canonical_ion(name)
 
 
-Spin = Annotated[float, number(0, 20), AfterValidator(_half_integer)]
+Spin = Annotated[float, bounded(0, 20), AfterValidator(_half_integer)]
 Citation = Annotated[str, Field(max_length=1000)]
 
 
 class OwnLevel(SetupTable):
     j: Spin
-    g: Annotated[float, number(-100, 100)]
+    g: Annotated[float, bounded(-100, 100)]
     a_mhz: Shift = 0.0
     b_mhz: Shift = 0.0
     source: Citation | None = None
 
 
 class OwnTransition(SetupTable):
-    wavelength_nm: Annotated[float, number(1, 1e9)]
+    wavelength_nm: Annotated[float, bounded(1, 1e9)]
     decay_mhz: Amount
     source: Citation | None = None
 
@@ -57,7 +57,7 @@ class Atom(SetupTable):
     species: Annotated[Name, AfterValidator(_spelling)]
     decay_mhz: Annotated[dict[str, Amount], AfterValidator(FrozenDict)] = Field(default_factory=dict)
     nuclear_spin: Spin | None = None
-    nuclear_moment: Annotated[float, number(-100, 100)] | None = None
+    nuclear_moment: Annotated[float, bounded(-100, 100)] | None = None
     levels: Annotated[dict[Name, OwnLevel], Field(min_length=1), AfterValidator(FrozenDict)] | None = None
     transitions: Annotated[dict[Name, OwnTransition], Field(min_length=1), AfterValidator(FrozenDict)] | None = None
 

@@ -11,7 +11,7 @@ from coolcore.setups.atom import Atom, Spin, fraction_text
 from coolcore.setups.species import canonical_ion, expanded_ions, ion_mass_u
 from coolcore.setups.table import MAX_MHZ as MAX_MHZ
 from coolcore.setups.table import MIN_MHZ as MIN_MHZ
-from coolcore.setups.table import Amount, Frequency, Name, SetupTable, Shift, number
+from coolcore.setups.table import Amount, Frequency, Name, SetupTable, Shift, bounded
 
 FORMAT = 2
 MAX_IONS = 200
@@ -43,8 +43,8 @@ def _ion(name: str) -> str:
     return canonical_ion(name)
 
 
-Angle = Annotated[float, number(-3600, 3600)]
-Direction = Annotated[tuple[Annotated[float, number()], ...], AfterValidator(_direction)]
+Angle = Annotated[float, bounded(-3600, 3600)]
+Direction = Annotated[tuple[Annotated[float, bounded()], ...], AfterValidator(_direction)]
 Ion = Annotated[str, AfterValidator(_ion)]
 Ions = Annotated[tuple[Ion, ...], BeforeValidator(functools.partial(expanded_ions, most=MAX_IONS))]
 
@@ -52,7 +52,7 @@ Ions = Annotated[tuple[Ion, ...], BeforeValidator(functools.partial(expanded_ion
 class MagneticField(SetupTable):
     """The [field] table."""
 
-    gauss: Annotated[float, number(0, 1e4)]
+    gauss: Annotated[float, bounded(0, 1e4)]
     direction: Direction
 
 
@@ -74,9 +74,9 @@ class Beam(SetupTable):
     detuning_mhz: Shift
     intensity_mw_mm2: Amount | None = None
     rabi_mhz: Amount | None = None
-    power_uw: Annotated[float, number(0, 1e9)] | None = None
-    waist_um: Annotated[float, number(0.1, 1e6)] | None = None
-    linewidth_khz: Annotated[float, number(0, 1e9)] = 0.0
+    power_uw: Annotated[float, bounded(0, 1e9)] | None = None
+    waist_um: Annotated[float, bounded(0.1, 1e6)] | None = None
+    linewidth_khz: Annotated[float, bounded(0, 1e9)] = 0.0
     direction: Direction | None = None
     polarization_deg: Angle = 0.0
     ellipticity_deg: Angle = 0.0
@@ -140,7 +140,7 @@ class Crystal(SetupTable):
     trap_ion: Ion
     trap_mhz: Trap
     rf_mhz: Frequency | None = None
-    micromotion_nm: Annotated[tuple[Annotated[float, number(-1e5, 1e5)], ...], AfterValidator(_vector)] | None = None
+    micromotion_nm: Annotated[tuple[Annotated[float, bounded(-1e5, 1e5)], ...], AfterValidator(_vector)] | None = None
 
     @property
     def mode_names(self) -> tuple[str, ...]:
@@ -159,9 +159,9 @@ class Mode(SetupTable):
 
     name: str | None = None
     frequency_mhz: Frequency | None = None
-    eta: tuple[Annotated[float, number(-10, 10)], ...] | None = None
-    emission_eta: Annotated[float, number(0, 10)] | None = None
-    heating_per_s: Annotated[float, number(0, 1e12)] = 0.0
+    eta: tuple[Annotated[float, bounded(-10, 10)], ...] | None = None
+    emission_eta: Annotated[float, bounded(0, 10)] | None = None
+    heating_per_s: Annotated[float, bounded(0, 1e12)] = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -25,13 +25,14 @@ _EXPECTED = {
 }
 
 
-def number(low: float | None = None, high: float | None = None) -> Any:
+def bounded(low: float | None = None, high: float | None = None) -> Any:
+    """The constraint on a field that must be a finite number from ``low`` to ``high``."""
     return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
 
 
-Amount = Annotated[float, number(0, MAX_MHZ)]
-Frequency = Annotated[float, number(MIN_MHZ, MAX_MHZ)]
-Shift = Annotated[float, number(-MAX_MHZ, MAX_MHZ)]
+Amount = Annotated[float, bounded(0, MAX_MHZ)]
+Frequency = Annotated[float, bounded(MIN_MHZ, MAX_MHZ)]
+Shift = Annotated[float, bounded(-MAX_MHZ, MAX_MHZ)]
 Name = Annotated[str, Field(min_length=1, max_length=80)]
 
 

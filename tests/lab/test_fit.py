@@ -124,11 +124,11 @@ def test_the_bands_are_the_errors_carried_through():
     result = fit(with_values(load_setup("lambda-stretch"), TOY), toy_scan(6), vary=["pi.rabi_mhz"], temperature_mk=0)
     prediction, value, error = coolcore.predict(result, 50), result.values["pi.rabi_mhz"], result.errors["pi.rabi_mhz"]
     ends = [with_values(result.setup, {"pi.rabi_mhz": value + sign * error}) for sign in (-1, 1)]
-    for band, figure in (
+    for band, quantity in (
         (prediction.capture_range_band, coolcore.capture_range),
         (prediction.recool_time_band_ms, lambda s: coolcore.cool(s, 50).recool_time_ms),
     ):
-        expected = sorted(map(figure, ends))
+        expected = sorted(map(quantity, ends))
         assert band == pytest.approx(expected, abs=0.06 * np.ptp(expected))
 
 

@@ -32,10 +32,10 @@ def mean_n(phase, n0, times_us, size=14):
     options, decay = {"atol": 1e-10, "rtol": 1e-8, "nsteps": 10**6}, np.sqrt(TAU * DECAY) * up.dag()
     inner = qt.mesolve(light([up, up]), qt.fock_dm(2, 0), [-3, 0], [decay], options=options).states[-1]
     number = qt.tensor(qt.qeye(2), a.dag() * a)
-    moving = light([qt.tensor(up, (1j * eta * (a + a.dag())).expm()) for eta in ETA]) + TAU * OMEGA * number
+    hamiltonian = light([qt.tensor(up, (1j * eta * (a + a.dag())).expm()) for eta in ETA]) + TAU * OMEGA * number
     start = qt.tensor(inner, qt.qdiags(stats.poisson.pmf(np.arange(size), n0), 0).unit())
     jumps = [qt.tensor(decay, qt.qeye(size))]
-    return qt.mesolve(moving, start, [0, *times_us], jumps, e_ops=[number], options=options).expect[0][1:]
+    return qt.mesolve(hamiltonian, start, [0, *times_us], jumps, e_ops=[number], options=options).expect[0][1:]
 
 
 def test_two_beating_beams_against_qutip_averaged_over_their_phase():

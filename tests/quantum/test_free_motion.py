@@ -85,9 +85,9 @@ def test_it_stops_where_a_zigzag_has_no_shape_to_keep():
 def test_every_mode_cools_at_its_sampled_rate(ba):
     n0 = [8, 8, 0, 0, 8, 8]
     # Over so short a time the modes leak into each other's rates, by an amount that follows their phases.
-    paths, moving = [free_motion(ba, n0, duration_ms=0.02, seed=seed) for seed in range(24)], np.flatnonzero(n0)
-    rates = np.array([-np.polyfit(path.time_ms[50:], np.log(path.n[50:, moving]), 1)[0] for path in paths])
-    sampled = coolcore.multimode(ba, n=paths[0].n[50:].mean(axis=0), threads=1).rate_per_ms[moving]
+    paths, excited_modes = [free_motion(ba, n0, duration_ms=0.02, seed=seed) for seed in range(24)], np.flatnonzero(n0)
+    rates = np.array([-np.polyfit(path.time_ms[50:], np.log(path.n[50:, excited_modes]), 1)[0] for path in paths])
+    sampled = coolcore.multimode(ba, n=paths[0].n[50:].mean(axis=0), threads=1).rate_per_ms[excited_modes]
     assert (np.abs(rates.mean(axis=0) - sampled) < 0.01 * sampled + 3 * rates.std(axis=0) / 24**0.5).all()
 
 

@@ -9,7 +9,9 @@ from coolcore.cli.output import show
 
 def beams(
     setup: SetupSource,
-    waist_um: Annotated[float | None, typer.Option(help="The 1/e² radius of the beams that have none.")] = None,
+    waist_um: Annotated[
+        float | None, typer.Option(help="The 1/e² radius in µm, for the power of beams without a waist.")
+    ] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:

@@ -16,7 +16,7 @@ def cool(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """n(t), and the recooling time."""
+    """The phonon number against time, and the recooling time."""
     loaded = setup_from(setup, overrides)
     result = coolcore.cool(loaded, n0, target=target, times_ms=numbers("--times-ms", times_ms))
     if times_ms is None and not as_json:

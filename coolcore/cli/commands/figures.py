@@ -8,8 +8,8 @@ from coolcore.cli.output import progress_bar
 
 
 def figures(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write. It is made if need be.")],
-    only: Annotated[str | None, typer.Option(metavar="LIST", help="Some of the figures 2,4,5,6,7.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder to write to. It is created if needed.")],
+    only: Annotated[str | None, typer.Option(metavar="LIST", help="Which of Figs. 2,4,5,6,7. [default: all]")] = None,
 ) -> None:
     """The paper's computed figures, with their data."""
     from coolcore.plots.paper import write_figures

@@ -29,7 +29,7 @@ def fit(
             "[default: all strengths, and the other beams' detunings and linewidths]",
         ),
     ] = None,
-    temperature_mk: Annotated[float | None, typer.Option(help="The crystal's temperature. [default: fitted]")] = None,
+    temperature_mk: Annotated[float | None, typer.Option(help="The temperature in mK. [default: fitted]")] = None,
     x: options.XColumn = None,
     y: options.YColumn = None,
     error: options.ErrorColumn = None,
@@ -38,11 +38,11 @@ def fit(
     unit: options.Unit = None,
     decimal: options.Decimal = None,
     scale: Annotated[float, typer.Option(help="detuning = scale × x + offset; 2 for a double pass.")] = 1.0,
-    offset_mhz: Annotated[float, typer.Option(help="See --scale.")] = 0.0,
-    predict: Annotated[bool, typer.Option("--predict", help="Add the cooling figures, with error bands.")] = False,
+    offset_mhz: Annotated[float, typer.Option(help="The offset in MHz. See --scale.")] = 0.0,
+    predict: Annotated[bool, typer.Option("--predict", help="Add the predicted cooling, with error bands.")] = False,
     n0: options.Start = 100.0,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the fitted setup here: of several, the newest.")
+        Path | None, typer.Option(metavar="FILE", help="Write the fitted setup here. Of several scans, the newest's.")
     ] = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the table against time here, as CSV.")

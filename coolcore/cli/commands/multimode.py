@@ -9,13 +9,15 @@ from coolcore.cli.output import progress_bar, show
 
 def multimode(
     setup: options.SetupSource,
-    temperature_mk: Annotated[float | None, typer.Option(help="The temperature of every mode. [default: 0.5]")] = None,
+    temperature_mk: Annotated[
+        float | None, typer.Option(help="The temperature of every mode, in mK. [default: 0.5]")
+    ] = None,
     state: Annotated[
         Literal["thermal", "pac", "single"] | None,
         typer.Option(help="All modes thermal, all coherent, or one coherent at a time. [default: thermal]"),
     ] = None,
     n: Annotated[
-        str | None, typer.Option("--n", metavar="LIST", help="One n a mode, in place of a temperature.")
+        str | None, typer.Option("--n", metavar="LIST", help="One n for each mode, in place of a temperature.")
     ] = None,
     relative_error: options.RelativeError = 0.02,
     seed: options.Seed = 0,
@@ -24,7 +26,7 @@ def multimode(
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """Each mode's rate while all the others are hot."""
+    """Each mode's cooling rate while all modes are hot."""
     with progress_bar() as progress:
         result = coolcore.multimode(
             options.setup_from(setup, overrides),

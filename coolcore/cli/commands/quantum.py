@@ -2,7 +2,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from coolcore.base.errors import InputError
+import coolcore
 from coolcore.cli import options
 from coolcore.cli.output import progress_bar, show
 
@@ -17,27 +17,26 @@ def quantum(
     n: Annotated[
         str | None, typer.Option("--n", metavar="LIST", help="Give W at these n in all three models, in place of n(t).")
     ] = None,
-    max_memory_gb: Annotated[float | None, typer.Option(help="[default: half of what is free]")] = None,
+    max_memory_gb: Annotated[
+        float | None, typer.Option(help="Refuse work that needs more memory, in GB. [default: half of what is free]")
+    ] = None,
     max_minutes: options.MaxMinutes = 30.0,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
     """n(t) or W(n) from the fully quantum model."""
-    from coolcore.base.results import Result
-    from coolcore.cooling.quantum import evolution, window
-
     loaded, times = options.setup_from(setup, overrides), options.numbers("--times-ms", times_ms)
     points = options.numbers("--n", n)
     if points and (n0, times, state) != (None, None, None):
-        raise InputError("--n asks for rates, so it cannot go with --n0, --times-ms or --state.")
-    result: Result
+        raise coolcore.InputError("--n asks for rates, so it cannot go with --n0, --times-ms or --state.")
+    result: coolcore.Result
     with progress_bar() as progress:
         if points:
-            result = window.quantum_rate(
+            result = coolcore.quantum_rate(
                 loaded, points, max_memory_gb=max_memory_gb, max_minutes=max_minutes, progress=progress
             )
         else:
-            result = evolution.quantum(
+            result = coolcore.quantum(
                 loaded,
                 100.0 if n0 is None else n0,
                 times,

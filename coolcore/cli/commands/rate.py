@@ -13,9 +13,9 @@ def rate(
     n: Occupancies = None,
     overrides: Overrides = None,
     as_json: Json = False,
-    efficiency: Annotated[float | None, typer.Option(help="The share of photons counted, from 0 to 1.")] = None,
+    efficiency: Annotated[float | None, typer.Option(help="The fraction of photons counted, from 0 to 1.")] = None,
     detected: Annotated[
-        str | None, typer.Option(metavar="TRANSITION", help="The one that is counted. [default: the brightest]")
+        str | None, typer.Option(metavar="TRANSITION", help="The transition that is counted. [default: the brightest]")
     ] = None,
 ) -> None:
     """The cooling rate W(n), the capture range, the final temperature and the fluorescence."""

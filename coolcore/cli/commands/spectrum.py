@@ -11,8 +11,10 @@ def spectrum(
     setup: options.SetupSource,
     beam: options.BeamName = None,
     detunings: Annotated[str | None, typer.Option(metavar="LIST", help=f"In MHz: {options.LIST}.")] = None,
-    temperature_mk: Annotated[float, typer.Option(help="The temperature of every mode.")] = 0.0,
-    sampled: Annotated[bool, typer.Option("--sampled", help="Use thermal trajectories: slow, but exact.")] = False,
+    temperature_mk: Annotated[float, typer.Option(help="The temperature of every mode, in mK.")] = 0.0,
+    sampled: Annotated[
+        bool, typer.Option("--sampled", help="Sample thermal trajectories: slow, but to all orders.")
+    ] = False,
     relative_error: options.RelativeError = 0.02,
     seed: options.Seed = 0,
     max_minutes: options.MaxMinutes = 30.0,

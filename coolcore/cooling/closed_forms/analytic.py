@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from coolcore.base.arrays import Floats
 from coolcore.base.results import Result, result
-from coolcore.cooling.closed_forms.reduction import Reduction, reduce_to_lambda
+from coolcore.cooling.closed_forms.reduction import Reduction, in_mode_units, reduce_to_lambda, unmet
 from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.single_mode.rate import capture_range, cooling_rate
 from coolcore.setups.schema import Setup
@@ -83,14 +83,11 @@ def rational_form(x: Floats, delta: float, gamma: float, rabi: float) -> Floats:
 def closed_forms(setup: Setup, n: Floats, exact_dn_per_ms: Floats, warnings: tuple[str, ...] = ()) -> Analytic:
     """The closed forms beside an exact R(n) that is already known."""
     system = reduce_to_lambda(setup)
-    delta, gamma, rabi = (
-        f / system.frequency_mhz for f in (system.detuning_mhz, system.linewidth_mhz, system.rabi_mhz)
-    )
+    delta, gamma, rabi = in_mode_units(system)
     omega, eta2 = system.ions * PER_MS * math.tau * system.frequency_mhz, system.eta**2
     blue, coupled = delta > 1e-9, eta2 > 1e-100
-    failing = [f"{check.name} ({check.finding})" for check in system.assumptions if not check.holds]
-    if failing:
-        warnings += (f"The closed forms assume what this setup does not have: {'; '.join(failing)}.",)
+    if failing := unmet(system.assumptions):
+        warnings += (f"The closed forms assume what this setup does not have: {failing}.",)
     return Analytic(
         setup=setup,
         n=n,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.errors import InputError, checked_count
 from coolcore.base.results import Result, result
-from coolcore.cooling.closed_forms.reduction import Reduction, reduce_to_lambda
+from coolcore.cooling.closed_forms.reduction import Reduction, in_mode_units, reduce_to_lambda, unmet
 from coolcore.cooling.ion.rest import PER_MS
 from coolcore.cooling.single_mode.mode_rate import MAX_N
 from coolcore.setups.schema import Setup
@@ -60,8 +60,8 @@ def _converged(bloch: Bloch, doppler: float, light_shift: float) -> tuple[tuple[
 
 def _model_warnings(system: Reduction, n: Floats) -> list[str]:
     # The last two assumptions, a far detuning and the optimal Ω, belong to the closed forms alone.
-    failing = [f"{check.name} ({check.finding})" for check in system.assumptions[:-2] if not check.holds]
-    warnings = [f"The effective model assumes what this setup does not have: {'; '.join(failing)}."] * bool(failing)
+    failing = unmet(system.assumptions[:-2])
+    warnings = [f"The effective model assumes what this setup does not have: {failing}."] if failing else []
     nearest = np.maximum(abs(system.detuning_mhz) - system.eta * system.frequency_mhz * np.sqrt(n), 0.0)
     excited = 2 * system.rabi_mhz**2 / (4 * nearest**2 + system.linewidth_mhz**2)
     if (saturated := excited > _MOST_EXCITED).any():
@@ -114,9 +114,7 @@ def effective_rate(setup: Setup, n: ArrayLike | None = None, *, q_max: int | Non
     n = checked_list("n", np.geomspace(0.01, 1e4, 25) if n is None else n, 0, MAX_N)
     limit = MAX_Q if q_max is None else checked_count("q_max", q_max, 1, MAX_Q)
     system = reduce_to_lambda(setup)
-    delta, gamma, rabi = (
-        f / system.frequency_mhz for f in (system.detuning_mhz, system.linewidth_mhz, system.rabi_mhz)
-    )
+    delta, gamma, rabi = in_mode_units(system)
     if 2 * system.eta * math.sqrt(n.max()) > MAX_Q / 2:
         raise InputError(
             f"With η = {system.eta:.3g} the effective model reaches n = {(MAX_Q / 4 / system.eta) ** 2:.3g} at most, "

@@ -62,6 +62,17 @@ def _optimal_rabi(omega: float, delta: float) -> float | None:
     return math.sqrt(2 * omega * (omega + delta)) if delta > 0 else None
 
 
+def in_mode_units(system: Reduction) -> tuple[float, float, float]:
+    """Δ/ω, Γ/ω and Ω/ω."""
+    omega = system.frequency_mhz
+    return system.detuning_mhz / omega, system.linewidth_mhz / omega, system.rabi_mhz / omega
+
+
+def unmet(assumptions: tuple[Assumption, ...]) -> str:
+    """The assumptions that do not hold, each with what the setup has instead. Empty if all hold."""
+    return "; ".join(f"{check.name} ({check.finding})" for check in assumptions if not check.holds)
+
+
 def _near(a: float, b: float, share: float) -> bool:
     return bool(abs(a - b) <= share * max(abs(a), abs(b)))
 

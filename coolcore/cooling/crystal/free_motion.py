@@ -246,5 +246,5 @@ def free_motion(
                     raise InputError(f"{cause} at once, so the modes lose their meaning. Lower n0.")
                 warnings.append(f"{cause} after {times[index - 1] / PER_MS:.3g} ms, and the trajectory ends there.")
                 return report(index)
-            progress(Step(now / times[-1], "Moving", report(index) if now == times[index] else None))
+            progress(Step(now / times[-1], "Integrating the motion", report(index) if now == times[index] else None))
     return report(len(times))

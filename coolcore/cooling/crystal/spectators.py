@@ -1,4 +1,4 @@
-"""What one hot mode does to the cooling of all the cold ones, quickly enough for a slider."""
+"""The cooling rates of a crystal with one hot mode, from few enough trajectories to follow a slider."""
 
 import numpy as np
 

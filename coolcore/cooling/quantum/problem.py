@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import psutil
-from scipy import special
 
 from coolcore.base import time_limit
 from coolcore.base.arrays import Floats
@@ -19,6 +18,7 @@ from coolcore.base.errors import InputError, checked_number
 from coolcore.base.progress import REPORT_INTERVAL_S, Progress, Step
 from coolcore.cooling.ion.in_motion import in_motion
 from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
+from coolcore.cooling.quantum.states import fock_populations
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.mode_rate import SingleMode
 from coolcore.model.ladder import Ladder
@@ -71,10 +71,7 @@ class Run:
 
     def start(self, coherent: float, thermal: float) -> Floats:
         """The Fock populations of a thermal state or, if ``thermal`` is 0, of a phase-averaged coherent state."""
-        if thermal:
-            weights = (thermal / (1 + thermal)) ** self.levels
-        else:
-            weights = np.exp(special.xlogy(self.levels, coherent) - coherent - special.gammaln(self.levels + 1))
+        weights = fock_populations(self.levels, thermal or coherent, thermal=bool(thermal))
         return weights / weights.sum()
 
     def follow(self, probability: Floats, times_ms: Floats) -> PhononEvolution:

@@ -1,11 +1,19 @@
 """Appendix C: phonon distributions, their coherent and thermal parts, and their fidelities."""
 
 import numpy as np
+from scipy import special
 
 from coolcore.base.arrays import Floats
 
 _UNRESOLVED = 1e-4
 """A squared coherent part under this fraction of n̄² is within the ladder's error, and counts as zero."""
+
+
+def fock_populations(levels: Floats, mean: float, *, thermal: bool) -> Floats:
+    """P(n) at these Fock states, of a thermal state or else of a phase-averaged coherent (Poissonian) one."""
+    if thermal:
+        return (mean / (1 + mean)) ** levels / (1 + mean)
+    return np.exp(special.xlogy(levels, mean) - mean - special.gammaln(levels + 1))
 
 
 def displaced_thermal(coherent: Floats, thermal: Floats, levels: int) -> Floats:

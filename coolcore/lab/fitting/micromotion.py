@@ -23,7 +23,7 @@ def modulation_indices(
 
 
 def direction_warnings(setup: Setup, paths: list[str]) -> list[str]:
-    """Light sees only the part of the micromotion along its own direction."""
+    """A warning if the scan cannot fix the micromotion's direction. A beam senses only the component along itself."""
     varied = [axis for axis, path in zip("xyz", PATHS, strict=True) if path in paths]
     if not varied:
         return []

@@ -8,7 +8,11 @@ from coolcore.lab.scans.zeros import count_step
 
 
 class Noise:
-    """The scan's own errors; else shot noise, for photon counts or for shots of 0 and 1; else one size for all."""
+    """The noise model of a scan.
+
+    It is the scan's own errors if it has them. Otherwise it is Poisson noise for photon counts, binomial noise for
+    shots of 0 and 1, and one constant for anything else.
+    """
 
     def __init__(self, scan: Scan) -> None:
         self._scan, self._step = scan, count_step(scan.counts)
@@ -21,7 +25,7 @@ class Noise:
         return np.bincount(self.index, values) / self.repeats
 
     def sigma(self, expected: Floats) -> Floats:
-        """For points whose true means are ``expected``."""
+        """The standard deviation of each point, if the true means are ``expected``."""
         if self._scan.count_error is not None:
             return self._scan.count_error
         if self.is_unknown:

@@ -1,4 +1,4 @@
-"""What a fit varies: each parameter's start, limits, and how far off it may be."""
+"""What a fit varies: each parameter's start, its limits, and the range that the search covers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -29,7 +29,9 @@ class Parameter:
     path: str
     start: float
     size: float
-    """A change that matters. The search covers start ± size or, for a positive quantity, a factor either way."""
+    """The scale of the search. It covers start ± size or, for a positive quantity, a factor of 2.5 either
+    side of size.
+    """
     low: float = -MAX_MHZ / 2
     high: float = MAX_MHZ / 2
 
@@ -40,7 +42,7 @@ class Parameter:
 
     @property
     def is_motional(self) -> bool:
-        """Whether it leaves the spectrum at rest alone."""
+        """Whether it acts only through the thermal motion, and so leaves the spectrum at rest unchanged."""
         return self.path == TEMPERATURE or self.path.startswith(("crystal.trap_mhz.", "mode."))
 
 
@@ -59,7 +61,7 @@ def has_motion(setup: Setup) -> bool:
 
 
 def default_paths(setup: Setup, beam: int) -> list[str]:
-    """What a lab knows least: every beam's strength, and the other beams' detunings and linewidths."""
+    """What is usually least well known: every beam's strength, and the other beams' detunings and linewidths."""
     paths = [f"{each.name}.{each.strength_key}" for each in setup.beams]
     others = [each.name for index, each in enumerate(setup.beams) if index != beam]
     # Beams from one laser have one linewidth.
@@ -73,7 +75,7 @@ def _micromotion(setup: Setup, path: str, start: float) -> Parameter:
     k = wavevectors(setup)
     per_index = 1 / (np.abs(k[:, MICROMOTION.index(path)]).max() or np.abs(k).max())
     size, limit = max(2 * per_index, abs(start)), max(12 * per_index, 4 * abs(start))
-    # Reversing the whole vector changes no spectrum. So a part that stands alone keeps its sign.
+    # Reversing the whole vector changes no spectrum. So a lone component is held to one sign.
     if start >= 0 and not any(get_number(setup, other) for other in MICROMOTION if other != path):
         return Parameter(path, start or 0.3 * per_index, size, -1e-9, limit)
     return Parameter(path, start, size, -limit, limit)
@@ -119,7 +121,7 @@ def parameters(setup: Setup, beam: int, paths: Iterable[str], temperature_mk: fl
 
 
 def applied(setup: Setup, beam: int, paths: Iterable[str], values: Floats | Iterable[float]) -> Setup:
-    """The setup at these values. An offset of the scan's axis moves the working point with it."""
+    """The setup with these values in it. An offset of the scan's axis shifts the scanned beam's detuning too."""
     changes = {path: float(value) for path, value in zip(paths, values, strict=True) if path != TEMPERATURE}
     if offset := changes.pop(OFFSET, 0.0):
         changes[f"{setup.beams[beam].name}.detuning_mhz"] = setup.beams[beam].detuning_mhz + offset

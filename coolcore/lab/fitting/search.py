@@ -1,7 +1,7 @@
-"""Least squares on a spectrum with dips, which has a local minimum for every way to mismatch them.
+"""The least-squares search of a scan fit. Every way to mismatch the dark resonances is a local minimum of χ².
 
-The spectrum at rest costs a twentieth of the warm one and has its dips in the same places. So it does
-the wide search, and the warm one only the last descent.
+The spectrum at rest costs a twentieth of the warm one, and has its dips in the same places. So the wide search uses
+the spectrum at rest, and only the last minimisations use the warm one.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ _LARGE = 500
 
 
 class FitProblem:
-    """counts ≈ scale × excited population + background. The two linear unknowns are solved at every step."""
+    """counts ≈ scale × excited population + background. The scale and background are solved linearly at every step."""
 
     def __init__(
         self, setup: Setup, beam: int, varied: list[Parameter], temperature_mk: float, detuning: Floats, counts: Floats
@@ -37,14 +37,14 @@ class FitProblem:
         self.paths = [parameter.path for parameter in varied]
         self.detuning, self.counts, self.sigma = detuning, counts, np.ones(len(counts))
         self._nodes, self._node_of = np.unique(detuning, return_inverse=True)
-        self._dense = len(self._nodes) > _MOST_NODES
-        if self._dense:  # far more points than features: solve at some, and interpolate
+        self._interpolates = len(self._nodes) > _MOST_NODES
+        if self._interpolates:  # far more points than features: solve at some, and interpolate
             self._nodes = self._nodes[np.linspace(0, len(self._nodes) - 1, _MOST_NODES).round().astype(int)]
-        # Off the start, which could be a special point at which some couplings vanish.
+        # Angles are moved off their start, where a symmetry could make some couplings vanish.
         self.hold_unknowns(np.array([each.start + 0.1 * each.size * each.path.endswith("_deg") for each in varied]))
 
     def hold_unknowns(self, values: Floats) -> None:
-        """Choose the model's unknowns for these values. They then stay, so that χ² is smooth."""
+        """Choose the elements of ρ to keep at these values. They then stay fixed, so that χ² is smooth."""
         setup = applied(self.setup, self.beam, self.paths, values)
         self._unknowns = scan_unknowns(setup, self.beam, self._nodes).unknowns
         has_micromotion = setup.crystal and (setup.crystal.micromotion_nm or set(self.paths) & set(MICROMOTION))
@@ -58,10 +58,10 @@ class FitProblem:
         curve, warnings = excited_population(
             setup, self.beam, self._nodes + named.get(OFFSET, 0.0), temperature, held=None if check else self._unknowns
         )
-        return CubicSpline(self._nodes, curve)(self.detuning) if self._dense else curve[self._node_of], warnings
+        return CubicSpline(self._nodes, curve)(self.detuning) if self._interpolates else curve[self._node_of], warnings
 
     def linear(self, population: Floats) -> tuple[float, float]:
-        """The best scale, which cannot be negative, and background."""
+        """The scale, which cannot be negative, and the background that fit this population best."""
         weights = self.sigma**-2
         mean, mean_counts = (np.average(values, weights=weights) for values in (population, self.counts))
         spread = weights @ (population - mean) ** 2
@@ -77,7 +77,7 @@ class FitProblem:
         return (self.counts - scale * population - background) / self.sigma
 
     def minimise(self, start: Floats, warm: bool, report: Progress, step: Step) -> tuple[float, Floats]:
-        """χ² and the values at the minimum that ``start`` leads to."""
+        """χ² and the values at the local minimum that ``start`` leads to."""
         free = np.array([warm or not parameter.is_motional for parameter in self.varied], bool)
         size, low, high = np.array([(p.size, p.low, p.high) for p in self.varied]).reshape(-1, 3)[free].T
 
@@ -99,13 +99,14 @@ class FitProblem:
 
 
 def best_values(problem: FitProblem, progress: Progress) -> Floats:
+    """Try quasi-random starts at rest, minimise from the best of them, and finish with the warm spectrum."""
     start = np.array([parameter.start for parameter in problem.varied])
     if not problem.varied:
         return start
     guesses: list[Floats] = []
     costs = []
-    share = 1 if problem.is_quick else 16 if problem.is_large else 4 if len(start) < 5 else 2
-    count, descents = _GUESSES // share, max(_COLD_DESCENTS // share, 2 if problem.is_large else 5)
+    reduction = 1 if problem.is_quick else 16 if problem.is_large else 4 if len(start) < 5 else 2
+    count, descents = _GUESSES // reduction, max(_COLD_DESCENTS // reduction, 2 if problem.is_large else 5)
     for position in 2 * qmc.Sobol(len(start), seed=0).random(count) - 1:
         progress(Step(0.2 * len(guesses) / count, "Searching for the dips"))
         pairs = zip(problem.varied, position, strict=True)

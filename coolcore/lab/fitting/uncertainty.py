@@ -1,15 +1,15 @@
-"""A least-squares covariance that owns up to what the data leave undetermined."""
+"""The covariance of a least-squares fit, with the parameters that the data leave undetermined marked."""
 
 import numpy as np
 
 from coolcore.base.arrays import Flags, Floats
 
 _SINGULAR = 1e-5
-"""Against the largest singular value; finite differences cannot tell less than this from zero."""
+"""A singular value under this fraction of the largest counts as zero. Finite differences resolve no less."""
 
 
 def covariance_of(jacobian: Floats) -> tuple[Floats, Flags]:
-    """(JᵀJ)⁻¹ over the directions that the data fix, and which parameters lie along the others."""
+    """(JᵀJ)⁻¹ over the directions that the data determine, and a flag for each parameter that lies along another."""
     norms = np.linalg.norm(jacobian, axis=0)
     norms = np.where(norms > 0, norms, 1.0)
     _, values, rows = np.linalg.svd(jacobian / norms, full_matrices=False)

@@ -21,11 +21,13 @@ _WIDENED = "The errors are widened to match"
 
 @dataclass(frozen=True)
 class FitQuality:
+    """What the residuals say about a fit, and how its errors must be scaled."""
+
     warnings: tuple[str, ...] = ()
     noise_factor: float = 1.0
-    """The points' variance over the assumed one, where the data had to supply that."""
+    """The points' true variance over the assumed one, where it had to be estimated from the data."""
     widening: float = 1.0
-    """The further factor on the covariance, for scatter that nothing explains."""
+    """A further factor on the covariance, for scatter that neither the noise nor the model explains."""
 
 
 def _noise_from_repeats(chi2: float, freedom: int) -> float:
@@ -38,7 +40,7 @@ def _noise_from_repeats(chi2: float, freedom: int) -> float:
 
 
 def _neighbour_correlation(pulls: Floats) -> float:
-    """Of each residual with the next, in units of its standard deviation for pure noise."""
+    """The lag-one autocorrelation of the residuals, in units of its standard deviation for pure noise."""
     centred = pulls - pulls.mean()
     return float(centred[1:] @ centred[:-1] / (centred @ centred) * len(pulls) ** 0.5) if pulls.std() > 1e-3 else 0.0
 
@@ -51,7 +53,7 @@ def _outliers(pulls: Floats, detunings: Floats) -> Floats:
 
 
 def fit_quality(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unknowns: int) -> FitQuality:
-    """``residuals`` are data less model, over ``sigma``."""
+    """Judge a fit with this many ``unknowns``. ``residuals`` are (data − model) / ``sigma``."""
     pulls = np.bincount(noise.index, residuals / sigma) / np.sqrt(np.bincount(noise.index, sigma**-2.0))
     total, misfit = float(residuals @ residuals), float(pulls @ pulls)
     freedom, repeats = len(pulls) - unknowns, len(residuals) - len(pulls)
@@ -93,21 +95,21 @@ def fit_quality(scan: Scan, noise: Noise, residuals: Floats, sigma: Floats, unkn
             warnings.append(f"The reduced χ² is only {reduced:.3g}: the points scatter less than their errors say.")
         return FitQuality(tuple(warnings), factor)
 
-    figure = f"the reduced χ² {'of the means ' * bool(repeats)}is {excess:.3g}"
+    chi2_text = f"the reduced χ² {'of the means ' * bool(repeats)}is {excess:.3g}"
     is_even = len(pulls) >= _ENOUGH_TO_SEE_A_SHAPE and correlation < 2 and np.median(pulls**2) > 0.2 * np.mean(pulls**2)
     if (outliers := _outliers(pulls, noise.detunings)).size:
         warnings.append(
-            f"The fit is poor: {figure}, mostly from the data at {', '.join(f'{at:g}' for at in outliers)} MHz. "
+            f"The fit is poor: {chi2_text}, mostly from the data at {', '.join(f'{at:g}' for at in outliers)} MHz. "
             f"{_WIDENED}, but the values may be wrong. Check those points, and remove any that are faulty."
         )
     elif noise.is_shot_noise and is_even:
         warnings.append(
-            f"The points scatter evenly about the curve, but more than photon counts do: {figure}. They may be "
+            f"The points scatter evenly about the curve, but more than photon counts do: {chi2_text}. They may be "
             f"rates or camera counts, or the light may be noisy. {_WIDENED}."
         )
     else:
         warnings.append(
-            f"The fit is poor: {figure}. {_WIDENED}, but the values may be wrong. Check that the ion stayed "
+            f"The fit is poor: {chi2_text}. {_WIDENED}, but the values may be wrong. Check that the ion stayed "
             "bright, and then the scanned beam, the frequency axis, the temperature and what is held fixed."
         )
     return FitQuality(tuple(warnings), factor, excess)

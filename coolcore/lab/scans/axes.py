@@ -19,9 +19,11 @@ AxisValues = Mapping[str, object] | None
 
 @dataclass(frozen=True)
 class FurtherAxis:
+    """A second quantity that was scanned besides x, and the value of it that is read."""
+
     name: str
     values: list[str]
-    """In the order of the file."""
+    """Its different values, in the order of the file."""
     chosen: str
 
 
@@ -51,8 +53,8 @@ def _matching(values: list[str], wanted: object, name: str) -> str:
 def slice_of(found: Selection, x: Column, where: AxisValues) -> tuple[Flags, list[FurtherAxis], list[str]]:
     """The rows at one value of each further axis, those axes, and warnings.
 
-    An axis that the format declares is cut at its commonest value. One that only looks like an axis may count
-    repeats, so its rows stay together.
+    Unless ``where`` chooses, an axis that the file format declares is read at its commonest value. A column that
+    only looks like an axis might just number the repeats, so all its rows are kept.
     """
     if where is not None and not isinstance(where, Mapping):
         raise InputError(f"where must map a column to a value, as in {{'power': 2}}, not {quoted(where)}.")

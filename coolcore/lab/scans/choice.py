@@ -41,7 +41,7 @@ def _is_given(choice: object, what: str) -> bool:
 
 
 def _named(columns: Sequence[Column], choice: NameOrNumber) -> list[Column]:
-    """The columns of this name, with or without its block, its case and its unit."""
+    """The columns that have this name. The name of the block, the case and the unit may be left out of it."""
     text = " ".join(choice.split()) if isinstance(choice, str) else ""
     for wanted in (text, text.removeprefix("datasets/")) if text else ():
         for form in str, str.casefold, lambda name: labels.bare(name).casefold():
@@ -62,6 +62,7 @@ def _position(choice: NameOrNumber, count: int, what: str) -> int | None:
 
 
 def find(columns: Sequence[Column], choice: NameOrNumber, role: str) -> Column | None:
+    """The column with this name or number, or None if none was asked for. ``role`` names it in a refusal."""
     if not _is_given(choice, f"{role} column"):
         return None
     matches = _named(columns, choice)
@@ -75,7 +76,9 @@ def find(columns: Sequence[Column], choice: NameOrNumber, role: str) -> Column |
 
 
 def _best_block(blocks: dict[str, list[Column]], axes: Axes) -> str | None:
-    """The block whose headers fit best. Of tables in one text or sheet, the first that is not far shorter."""
+    """The block whose headers fit best, or None if sheets tie. Of tables in one sheet, the first that is not far
+    shorter.
+    """
 
     def fit(columns: list[Column]) -> tuple[bool, bool, int]:
         x, y = guess(columns, axes)[:2]
@@ -111,7 +114,7 @@ def _joined(blocks: dict[str, list[Column]], first: str) -> tuple[list[Column], 
 def _in_block(
     table: Table, axes: Axes, block: NameOrNumber, choices: Sequence[NameOrNumber]
 ) -> tuple[Selection, Sequence[Column]]:
-    """The block, and the columns among which a choice is looked for."""
+    """The chosen or guessed block, and the columns among which the user's x and y are looked up."""
     blocks, is_all = table.blocks, str(block).lower() == ALL and ALL not in table.blocks
     if _is_given(block, "block") and not is_all:
         name = next((name for name in blocks if name.casefold() == str(block).strip().casefold()), None)
@@ -124,7 +127,7 @@ def _in_block(
     if len(blocks) == 1:
         return Selection(table.columns[0].block, list(table.columns)), table.columns
 
-    # A column's name may settle the block. So does its number, which runs on through the sheets or scans of a file.
+    # A column's name may identify the block. So does its number, as columns are numbered across all sheets or scans.
     possible = blocks
     for choice in (choice for choice in choices if _is_given(choice, "column")):
         named = {column.block for column in _named(table.columns, choice)}
@@ -154,7 +157,7 @@ def select(
     y: NameOrNumber = None,
     error: NameOrNumber = None,
 ) -> Selection:
-    """What was asked for, with a guess for each thing that was not."""
+    """The block and columns that were asked for, with a guess for each that was not."""
     if kind not in KINDS:
         raise InputError(f"There is no kind of data {quoted(kind)}. {suggest(kind, KINDS)}")
     found, scope = _in_block(table, KINDS[kind], block, (x, y))
@@ -182,7 +185,7 @@ def guess_columns(table: Table, *, kind: str = "scan") -> tuple[str | None, str 
 
 
 def question(table: Table, kind: str, found: Selection) -> str:
-    """What the user must choose, for a selection that is not complete."""
+    """The message that asks the user for what an incomplete selection lacks."""
     if found.block is None:
         blocks = [f"{number} {quoted(name)}" for number, name in enumerate(table.blocks, 1)]
         return f"The file has several sheets or scans. Choose the block by name or number: {listed(blocks, 12)}."

@@ -24,12 +24,13 @@ def _candidates(columns: Sequence[Column]) -> list[Column]:
 
 
 def _preferred(columns: Sequence[Column]) -> list[Column]:
+    """These columns without the counters of repeats and the secondary columns, unless that would leave none."""
     data = [column for column in columns if column.shots or not labels.counts_repeats(column.label)] or list(columns)
     return [column for column in data if not column.secondary] or data
 
 
 def _best(columns: list[Column], role: str, wanted: HeaderWords, other: HeaderWords) -> Column | None:
-    """The one column that the format or the headers single out."""
+    """The one column that the file format or the headers mark as ``role``, or None if there is not exactly one."""
     columns = [c for c in columns if c.role == role] or [c for c in columns if c.role in ("", "slice")]
     # A setting that is logged beside the scan does not vary.
     varying = [column for column in columns if not np.all(column.values == column.values[0])]
@@ -55,7 +56,10 @@ def guess(
     y: Column | None = None,
     left_out: Sequence[Column] = (),
 ) -> tuple[Column | None, Column | None, list[str]]:
-    """x and y, where they are not given, and warnings. An array that cannot be used is not replaced by another."""
+    """The x and y columns, guessed where they are not given, and warnings.
+
+    If the array that looks like y could not be read, y is None: a worse candidate does not silently take its place.
+    """
     free, asked, name = _candidates(columns), y, axes[1].name
 
     def beside(known: Column | None) -> list[Column]:

@@ -28,7 +28,7 @@ def is_error(label: str) -> bool:
 
 
 def error_subject(label: str) -> set[str]:
-    """The words by which an error column says whose error it is. None are left for a plain "error"."""
+    """The words in an error column's header that say what it is the error of. Empty for a plain "error"."""
     kept = (word for word in words(bare(label)) if word.startswith("xerr") or not _ERROR.fullmatch(word))
     return {word.removesuffix("s") for word in kept if word not in _FILLER and not is_unit(word)}
 
@@ -58,18 +58,21 @@ def is_picture(label: str) -> bool:
 
 @dataclass(frozen=True)
 class HeaderWords:
-    """How to know a column by its header."""
+    """The words by which a header names one quantity."""
 
     name: str
     best: str
+    """A pattern for a whole word that names the quantity."""
     likely: str
-    """Patterns for a whole word of the header."""
+    """A pattern for a whole word that hints at it."""
     dimension: Dimension | None = None
     aside: str = "$^"
-    """A pattern for words that mark a column as logged beside the scan."""
+    """A pattern for words that mark a side reading, such as the dark counts."""
 
     def rank(self, label: str) -> int:
-        """3 if the header names the quantity, 2 if it hints at it, 1 if that is likely a side reading, else 0."""
+        """3 if the header names the quantity, 2 if it hints at it, 1 if it is probably a side reading, and
+        otherwise 0.
+        """
         found = words(label)
         named, hinted, aside = (
             any(re.fullmatch(p, word) for word in found) for p in (self.best, self.likely, self.aside)
@@ -94,12 +97,15 @@ PHONONS = HeaderWords("mean phonon number", r"nbars?|phonons?|quanta", r"n|occup
 
 
 def stepped_rank(label: str) -> int:
+    """How strongly a header suggests a scanned quantity, from 0 to 3."""
     return max(DETUNING.rank(label), DURATION.rank(label))
 
 
 def measured_rank(label: str) -> int:
+    """How strongly a header suggests a measured quantity, from 0 to 3."""
     return max(COUNTS.rank(label), PHONONS.rank(label))
 
 
 def is_familiar(label: str) -> bool:
+    """Whether a header suggests any quantity that a scan steps or measures."""
     return bool(stepped_rank(label) or measured_rank(label))

@@ -8,7 +8,7 @@ from coolcore.base.results import Result, result
 
 @result
 class Measured(Result):
-    """``columns`` names x, y and the error of y. Each is copied, so the caller's arrays stay the caller's."""
+    """``columns`` names x, y and the error of y. Each is copied, since a result's arrays are made read-only."""
 
     def __post_init__(self) -> None:
         sizes = {}

@@ -49,7 +49,7 @@ class ChosenPoints:
             self.warnings.append(many if dropped.size > 1 else f"{where.capitalize()} is {cause}")
 
     def drop_unmeasured(self, fewest: int) -> None:
-        """A stopped scan leaves zeros at the end of y, and perhaps of x."""
+        """Leave out the zeros that a stopped scan leaves at the end of y, and perhaps of x."""
         rows = np.flatnonzero(np.isfinite(self.y.values))
         x, y = self.x.values[rows], self.y.values[rows]
         lost = rows[len(rows) - unmeasured(y, x, fewest) :]
@@ -61,7 +61,7 @@ class ChosenPoints:
             )
 
     def mend_zero_errors(self, error: Column) -> None:
-        """√0 is no estimate of an error, and would give its point all the weight."""
+        """Replace errors of 0 by the smallest other error. They come from √0 counts, and would take all the weight."""
         self.refuse(
             error, error.values < 0, "an error must be positive. Correct it, or choose none as the error column."
         )
@@ -79,7 +79,7 @@ class ChosenPoints:
 
 
 def _as_long_as(x: Column, column: Column) -> Column:
-    """An array that was cut short is taken to hold the first points."""
+    """The column, padded or cut to the length of x. A shorter array is taken to hold the first points."""
     missing = x.values.size - column.values.size
     if column.block != x.block or missing < -1:
         raise InputError(
@@ -99,6 +99,7 @@ def points_of(
     y: NameOrNumber,
     error: NameOrNumber,
 ) -> ChosenPoints:
+    """The measured points of a table: choose the columns and rows, and drop what is empty or was never measured."""
     found = select(table, kind, block=block, x=x, y=y, error=error)
     if not (found.x and found.y):
         raise InputError(question(table, kind, found))

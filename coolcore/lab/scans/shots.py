@@ -14,7 +14,7 @@ from coolcore.lab.scans.zeros import count_step, unmeasured
 MAX_ARRAY_COLUMNS = 16
 """More columns than this with one name are shots, or else a picture."""
 _POOLED_WEIGHT = 20
-"""How many shots the variance pooled over the scan is worth, beside a point's own."""
+"""The weight of the whole scan's variance in each point's error, as a number of shots."""
 
 
 def _standard_errors(shots: Floats, mean: Floats, number: Floats) -> Floats:
@@ -64,7 +64,7 @@ def _are_alike(values: Floats) -> bool:
 
 
 def with_shots(columns: list[Column]) -> list[Column]:
-    """One table's columns, and after them the mean of each series such as "shot 1", "shot 2", ..."""
+    """One table's columns, followed by the mean of each series of columns such as "shot 1", "shot 2", ..."""
 
     def series(column: Column) -> tuple[str, bool, bool, int]:
         is_plain = not (column.is_text or column.role or labels.is_error(column.label))

@@ -1,4 +1,7 @@
-"""The files of one scan. Only a path leads to other files, so an upload cannot read the server's."""
+"""Finding the files of one scan.
+
+Only a path can lead to neighbouring files. Uploaded bytes cannot, so an upload never reads the server's files.
+"""
 
 import os
 import re
@@ -63,7 +66,7 @@ def array_labels(names: list[str]) -> list[str]:
 
 
 def npy_siblings(source: ScanSource) -> list[Path]:
-    """The files of x and the errors, if this is the .npy of the counts and they are named like it."""
+    """If this is the .npy file of the counts, the similarly named .npy files of x and of the errors."""
     if not isinstance(source, str | os.PathLike) or (path := Path(source)).suffix != ".npy" or not path.is_file():
         return []
     axes, errors = [], []

@@ -39,13 +39,13 @@ class Column:
     ordered: bool = True
     """Whether its position means something. The datasets of an HDF5 group have no order."""
     secondary: bool = False
-    """Whether the guess prefers other columns that are otherwise as good."""
+    """Whether the guess should pass it over for any other column that fits as well."""
     shots: int = 0
     """How many single shots each value is the mean of, if the reader combined them."""
     remark: str = ""
-    """A warning that goes with its use."""
+    """A warning to give if the column is used."""
     fault: str = ""
-    """Why it cannot be used. This is raised only on use, so that a column of remarks does no harm."""
+    """Why it cannot be used. This is raised only if it is chosen, so that a column of remarks does no harm."""
     is_text: bool = False
     """Whether it has no number at all."""
     texts: Sequence[str] = field(default=(), repr=False)
@@ -53,6 +53,7 @@ class Column:
     lines: Ints | None = field(default=None, repr=False)
     """Where each value stands in the file, if that is not simply its position."""
     line_word: str = "point"
+    """What a message calls a position in it: "point", "line" or "row"."""
 
     @property
     def block(self) -> str:
@@ -106,7 +107,7 @@ def left_out(label: str, reason: str, *, secondary: bool = False) -> Column:
 
 
 def printable(text: str) -> str:
-    """One short line. The end is kept, because that is where a unit or a file's ending stands."""
+    """Text as one short line. Its end is kept, because a unit or a file's extension stands there."""
     if len(text) > _LABEL_LENGTH:
         text = f"{text[: _LABEL_LENGTH - 33]}...{text[-30:]}"
     return " ".join("".join(char if char.isprintable() else " " for char in text).split())
@@ -128,7 +129,7 @@ def check_size(rows: int = 0, columns: int = 0, cells: int = 0, blocks: int = 0)
 
 
 def table_of(name: str, found: Sequence[Column], warnings: Sequence[str]) -> Table:
-    """A table in which each column has a name of its own, and what is left out has a warning."""
+    """A table of these columns. Each gets a unique name, and each array that is left out gets a warning."""
     columns, unread = ([c for c in found if (c.role == "left out") == side] for side in (False, True))
     reasons = [column.fault for column in unread[:_MOST_NAMED]]
     if more := [quoted(column.label) for column in unread[_MOST_NAMED:]]:

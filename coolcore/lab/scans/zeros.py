@@ -9,7 +9,7 @@ _DISTINCT_FOR_A_STEP = 8
 
 
 def count_step(values: Floats) -> int:
-    """What one photon adds: 1 for counts, 10 for counts per second in 0.1 s, and 0 if the values are not counts."""
+    """The value of one photon: 1 for counts, 10 for counts per second in 0.1 s, and 0 if the values are not counts."""
     if not ((values >= 0) & (values < 2**53) & (values == values.round())).all():
         return 0
     distinct = np.unique(values).astype(np.int64)
@@ -40,9 +40,9 @@ def sudden_zeros(values: Floats) -> Flags:
 
 
 def unmeasured(y: Floats, x: Floats | None = None, fewest: int = _NEIGHBOURS) -> int:
-    """How many values at the end, in the order of measurement, are the zeros of arrays that were never filled.
+    """How many values at the end of a scan are zeros that were never measured, as a stopped scan leaves them.
 
-    It takes ``fewest`` values before them to tell.
+    The values are in the order of measurement. With fewer than ``fewest`` values before the zeros, none is counted.
     """
     runs = np.diff(np.flatnonzero(np.diff(y == 0, prepend=False, append=False)))[::2]
     if y[-2:].any() or not runs.size or len(y) - runs[-1] < fewest:

@@ -1,4 +1,4 @@
-"""What to change at the table, so that the ion sees the intended setup again."""
+"""What to change in the lab, so that the ion sees the intended setup again."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,9 @@ def correction_name(path: str, scanned_beam: str) -> str:
 
 
 def corrections(fitted: Fit, intended: Setup) -> dict[str, Correction]:
-    """By ``correction_name``. A value that the fit left undetermined gets none."""
+    """The correction for each fitted value, by ``correction_name``. A value that the fit left undetermined
+    gets none.
+    """
     found = {}
     for path, value in fitted.values.items():
         key, name = path.rpartition(".")[2], correction_name(path, fitted.beam)

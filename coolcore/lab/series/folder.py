@@ -15,11 +15,11 @@ from coolcore.base.errors import InputError
 _DRAFT_STARTS = (".", "~$")
 _DRAFT_ENDS = (".tmp", ".part", ".partial", ".crdownload", ".swp", ".lock", "~", "thumbs.db", "desktop.ini")
 _BUSY_FILES = 50
-"""A quick look goes only into the subfolders that hold the newest files, this many, and into new or empty ones."""
+"""A quick listing enters only the subfolders that hold this many of the newest files, and new or empty subfolders."""
 
 
 class Stamp(NamedTuple):
-    """A file has changed if this has."""
+    """A file's modification time and size. The file has changed if either has."""
 
     modified: float
     size: int
@@ -66,7 +66,9 @@ class Folder:
         return {name: files[name] for name in without_companions(files)}, folders
 
     def look(self, *, everywhere: bool = True) -> None:
-        """List the folder. Years of dated subfolders take long, so a quick look leaves out the quiet ones."""
+        """List the folder. Years of dated subfolders take long, so without ``everywhere`` the inactive ones are
+        skipped.
+        """
         listings, unreadable, waiting = {}, [], [""]
         while waiting:
             inner = waiting.pop()

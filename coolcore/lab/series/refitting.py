@@ -43,7 +43,7 @@ class FitChoices:
     n0: float = 100.0
 
     def for_setup(self, setup: Setup) -> "FitChoices":
-        """These choices with another setup, less the beam and the paths if it does not have them."""
+        """These choices for another setup. The beam, paths and temperature are reset if they do not suit it."""
         try:
             (choices := replace(self, setup=setup)).check()
         except InputError:
@@ -76,17 +76,17 @@ class FittedScan:
     recool_time_ms: float | None
     recool_time_band_ms: Band
     intended_cooling: dict[str, float | None]
-    """The four figures above, for the intended setup."""
+    """The rate, steady-state n, capture range and recooling time of the intended setup."""
     points: int
     detuning_mhz: Floats
-    """With ``counts`` and ``model_counts``, a thousand of the points at most."""
+    """This, ``counts`` and ``model_counts`` hold at most a thousand of the points, for plotting."""
     counts: Floats
     model_counts: Floats
     warnings: tuple[str, ...]
 
 
 def _starting_values(choices: FitChoices, last: FittedScan | None) -> dict[str, float]:
-    """The last fit's values, of what is varied now, where it measured them.
+    """The last fit's values of the paths that are varied now, where they differ from zero by three standard errors.
 
     The search covers a factor either side of a positive quantity, so a start near zero would trap it there.
     """
@@ -145,8 +145,8 @@ def _check_resemblance(fitted: Fit, intended: Setup, start: dict[str, float]) ->
 
 def _cooling(choices: FitChoices) -> dict[str, float | None]:
     rate = cooling_rate(choices.setup, 0)
-    figures = {name: getattr(rate, name) for name in ("lamb_dicke_rate_per_ms", "steady_state_n", "capture_range")}
-    return figures | {"recool_time_ms": recooling_times(choices.setup, [choices.n0]).recool_time_ms[0]}
+    values = {name: getattr(rate, name) for name in ("lamb_dicke_rate_per_ms", "steady_state_n", "capture_range")}
+    return values | {"recool_time_ms": recooling_times(choices.setup, [choices.n0]).recool_time_ms[0]}
 
 
 def refit(scan: Scan, choices: FitChoices, last: FittedScan | None = None, progress: Progress = silent) -> FittedScan:

@@ -17,7 +17,7 @@ from coolcore.lab.series.table import Entry, last_fit
 SETTLE_SECONDS = 2.0
 """A file is read once it has not changed for this long."""
 PATIENCE_SECONDS = 60.0
-"""One that looks unfinished is taken as it is once it has not changed for this long."""
+"""A file that looks unfinished is fitted anyway once it has not changed for this long."""
 BACKLOG = 20
 """Of the files that are there at the start, this many of the newest are read."""
 _RETRY_SECONDS = 10.0
@@ -32,7 +32,7 @@ Refit = Callable[[Scan, FitChoices, FittedScan | None], FittedScan]
 
 @dataclass(frozen=True)
 class Seen:
-    """A file as it was when it was last read, and what became of it."""
+    """A file's stamp when it was last read, the outcome, and the choices that it was read with."""
 
     stamp: Stamp
     entry: Entry
@@ -125,7 +125,7 @@ class Watch:
                 self._pending[name].read_at = self._clock()
 
     def _from_before(self) -> dict[str, Stamp]:
-        """What is neither among the newest files, nor written since the folder was last watched."""
+        """The old files to skip: all but the newest, those already read, and those written since the last watch."""
         since = max((seen.stamp.modified for seen in self.seen.values()), default=np.inf)
         files = self.folder.files
         names = sorted(filter(self.wanted, files), key=files.__getitem__)
@@ -151,7 +151,7 @@ class Watch:
         self._pending = pending
 
     def read_next(self) -> str | None:
-        """Deal with the oldest file that has settled. If that changes ``seen``, give its name."""
+        """Read and fit the oldest file that has stopped changing. Return its name if that changes ``seen``."""
         now = self._clock()
         due = [name for name, pending in self._pending.items() if pending.read_at <= now]
         for name in sorted(due, key=lambda name: (self._pending[name].stamp.modified, name)):

@@ -1,4 +1,4 @@
-"""One function a figure, from its columns to a matplotlib figure."""
+"""One function for each of the paper's figures, from its curves to a matplotlib figure."""
 
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +28,7 @@ STYLE: Any = {
     "figure.constrained_layout.h_pad": 0.08,
     "figure.constrained_layout.w_pad": 0.08,
 }
-Columns = dict[str, Any]
+Curves = dict[str, Any]
 
 
 def _figure(title: str, width: float, height: float) -> Figure:
@@ -41,7 +41,7 @@ def _zero(axes: Axes) -> None:
     axes.axhline(0, color=NEUTRAL, linewidth=0.8)
 
 
-def rates_against_n(c: Columns) -> Figure:
+def rates_against_n(c: Curves) -> Figure:
     figure = _figure("Fig. 2: three models of EIT cooling", 7.5, 6)
     rate, size = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     rate.plot(c["n"], c["exponential_rate_per_ms"], ":", color=LAMB_DICKE, linewidth=1, label="Lamb-Dicke, no heating")
@@ -60,7 +60,7 @@ def rates_against_n(c: Columns) -> Figure:
     return figure
 
 
-def experiment(c: Columns) -> Figure:
+def experiment(c: Curves) -> Figure:
     figure = _figure("Fig. 4: the axial COM mode of a Ba-Yb crystal (theory only)", 10, 7)
     (recool, line), (rate, path) = figure.subplots(2, 2)
     recool.loglog(c["n0"], c["recool_time_ms"], color=SEMICLASSICAL)
@@ -80,7 +80,7 @@ def experiment(c: Columns) -> Figure:
     return figure
 
 
-def twelve_modes(c: Columns) -> Figure:
+def twelve_modes(c: Curves) -> Figure:
     figure = _figure("Fig. 5: the twelve modes of a Yb-Ba-Ba-Yb crystal", 11, 7.5)
     grid, x = figure.subplots(2, 3, sharex=True, sharey=True), c["temperature_over_doppler"]
     colours = (_INK, SEMICLASSICAL, _PALE, NEUTRAL)
@@ -107,7 +107,7 @@ def twelve_modes(c: Columns) -> Figure:
     return figure
 
 
-def dynamic_steady_state(c: Columns) -> Figure:
+def dynamic_steady_state(c: Curves) -> Figure:
     figure = _figure("Fig. 6: the excited state eliminated, and the closed forms", 10.5, 8)
     (methods, split), limits = figure.subplots(2, 2)
     n, marks = c["near_n"], np.r_[0:400:50, 400:750:25, 750:1000:12]
@@ -137,7 +137,7 @@ def dynamic_steady_state(c: Columns) -> Figure:
     return figure
 
 
-def distribution(c: Columns) -> Figure:
+def distribution(c: Curves) -> Figure:
     figure = _figure("Fig. 7: the phonon distribution while it cools", 10, 4.2)
     (parts, fit), time = figure.subplots(1, 2), c["time_ms"]
     parts.plot(time, c["n"], color=QUANTUM, linewidth=3, label="mean")
@@ -154,7 +154,7 @@ def distribution(c: Columns) -> Figure:
     return figure
 
 
-DRAWINGS: dict[int, Callable[[Columns], Figure]] = {
+DRAWINGS: dict[int, Callable[[Curves], Figure]] = {
     2: rates_against_n,
     4: experiment,
     5: twelve_modes,

@@ -26,7 +26,7 @@ class Array:
     dtype: np.dtype[Any]
     load: Callable[[], NDArray[Any]]
     fault: str = ""
-    """Why it must not be loaded, to follow "it"."""
+    """Why it must not be loaded, worded to follow "it"."""
     unit: str = ""
     scale: float = 1.0
     """The stored values are this many times the values in ``unit``."""
@@ -39,10 +39,11 @@ class Array:
 
     @property
     def sides(self) -> list[int]:
+        """Its shape, without the axes of length 1."""
         return [side for side in self.shape if side != 1]
 
     def unusable(self) -> str:
-        """Why it holds no columns, or nothing if it may. This needs none of its data."""
+        """Why it cannot hold columns, or "" if it can. This reads none of its data."""
         size, names = math.prod(self.shape), self.dtype.names or ()
         if self.fault:
             return self.fault
@@ -101,16 +102,18 @@ def _is_monotonic(values: Floats) -> bool:
 
 
 def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
-    """A table, or points × shots, or points × a second axis. The arrays beside it tell which."""
+    """The columns of a 2-D array: a table, points × shots, or points × a second axis. The 1-D ``vectors``
+    tell which.
+    """
 
     def match(side: int) -> int:
         return max((1 + labels.stepped_rank(vector.label) for vector in vectors if vector.sides == [side]), default=0)
 
     short, long = sorted(array.sides)
     is_result = labels.measured_rank(array.label) > 1 and not labels.is_picture(array.label)
-    # A table of two or three columns is not turned by a list of as many settings.
-    turned = match(short) > max(match(long), short <= MAX_ARRAY_COLUMNS) and (short > 4 or is_result)
-    points, width = (short, long) if turned else (long, short)
+    # A table of two or three columns is not transposed just because a list of settings has that length.
+    points_on_short_side = match(short) > max(match(long), short <= MAX_ARRAY_COLUMNS) and (short > 4 or is_result)
+    points, width = (short, long) if points_on_short_side else (long, short)
     planned = max((vector.sides[0] for vector in vectors if labels.stepped_rank(vector.label)), default=0)
     if is_result and not match(points) and array.sides[0] < planned and array.sides[1] > 4:  # cut short
         return replace(array, shape=tuple(array.sides)).by_point()
@@ -128,9 +131,11 @@ def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
                 return [array.column(table[:, 0], " x"), *combined(table[:, 1:], array.column(np.empty(0), " shots"))]
         return no_table
     with np.errstate(all="ignore"):
-        # In a square array, the points are the way in which the mean changes.
-        is_turned = values.mean(axis=0).var() > values.mean(axis=1).var() if short == long else len(values) != points
-    values = values.T if is_turned else values
+        # In a square array, the points run along the axis on which the mean changes more.
+        needs_transposing = (
+            values.mean(axis=0).var() > values.mean(axis=1).var() if short == long else len(values) != points
+        )
+    values = values.T if needs_transposing else values
     for axis in vectors if match(points) and short != long and width <= MAX_COLUMNS else ():
         if axis.sides == [width] and not labels.counts_repeats(axis.label) and not labels.is_clock(axis.label):
             settings = axis.numbers(axis.load().ravel())
@@ -148,19 +153,19 @@ def _two_dimensional(array: Array, vectors: Sequence[Array]) -> list[Column]:
 
 
 def _without_repeats(array: Array) -> Array:
-    """An axis that was saved for each shot, or as a mesh, as the list of its values."""
+    """An axis that was saved once for each shot, or as a mesh, reduced to the list of its values."""
     values = array.load().squeeze()
     lists = [table[:, 0] for table in (values, values.T) if (table == table[:, :1]).all()]
     return replace(array, shape=lists[0].shape, load=lambda: lists[0]) if len(lists) == 1 else array
 
 
-def in_order(columns: list[Column]) -> list[Column]:
-    """Columns of plain numbers come first, so that their numbering does not depend on the rest."""
+def primary_first(columns: list[Column]) -> list[Column]:
+    """The columns with the secondary ones last, so that those do not shift the numbers of the others."""
     return sorted(columns, key=lambda column: column.secondary)
 
 
 def columns_of(arrays: Sequence[Array]) -> list[Column]:
-    """The columns of arrays whose layout nothing describes. Single values are settings, and are passed over."""
+    """The columns of arrays whose layout the file does not describe. Single values are settings, and are skipped."""
     flat = [array for array in arrays if len(array.sides) == 2 and not array.unusable()]
     meshes = [array.shape for array in flat if labels.stepped_rank(array.label)]
     arrays = [_without_repeats(array) if array in flat and array.shape in meshes else array for array in arrays]
@@ -176,4 +181,4 @@ def columns_of(arrays: Sequence[Array]) -> list[Column]:
         else:
             columns += _two_dimensional(array, vectors)
         check_size(cells=sum(column.values.size for column in columns))
-    return with_shots(in_order(columns))
+    return with_shots(primary_first(columns))

@@ -29,7 +29,7 @@ def shown(row: Row) -> str:
 
 @dataclass
 class Block:
-    """Rows of data, with what stands between them and the rows of data before."""
+    """A run of data rows. ``above`` holds the other rows between it and the run before."""
 
     above: list[Row]
     gap: int
@@ -43,7 +43,7 @@ class Block:
 
     @property
     def usual_shape(self) -> str:
-        """The commonest among the rows with two numbers. Empty if there is none."""
+        """The commonest shape among the rows with two or more numbers. Empty if there is no such row."""
         counts = Counter(self.shapes)
         return max((shape for shape in counts if shape.count("n") > 1), key=counts.__getitem__, default="")
 
@@ -52,7 +52,7 @@ class Block:
         return [index for index, kind in enumerate(self.usual_shape or self.shapes[0]) if kind == "n"]
 
     def leading(self) -> Floats:
-        """The first column of numbers, roughly: enough to see which way it runs."""
+        """The first column of numbers, parsed roughly: well enough to see whether it rises or falls."""
         cells = [row.cells[index] for index in self.numeric[:1] for row in self.rows if index < len(row.cells)]
         plain = (re.fullmatch(r"[-+]?\d{1,30}(\.\d*)?([eE][-+]?\d\d?)?", cell.replace(",", ".")) for cell in cells)
         return np.array([float(number[0]) for number in plain if number])
@@ -75,7 +75,7 @@ def _under(shape: str, columns: list[int]) -> str:
 
 
 def _is_data(shape: str, numeric: list[int], is_common: bool) -> bool:
-    """Judged by the columns that usually hold numbers, so that notes beside them and sparse columns do not matter."""
+    """Whether a row is data. Only the columns that usually hold numbers count, so notes and sparse columns do not."""
     under = _under(shape, numeric)
     if "t" not in shape or (is_common and shape.count("n") > 1):
         return bool(shape)

@@ -11,7 +11,7 @@ from coolcore.base.errors import quoted
 
 
 class Stored(str):
-    """A number that a workbook stores as one, so that no decimal mark is in doubt."""
+    """A cell that a workbook stores as a number, so that its decimal mark is not in doubt."""
 
     __slots__ = ()
 
@@ -44,7 +44,7 @@ def is_blank(cell: str) -> bool:
 
 @dataclass
 class _Marks:
-    """The first cell of each kind in a column, by mark."""
+    """The evidence for a column's decimal mark: the index of the first cell of each kind, by mark."""
 
     proof: dict[str, int] = field(default_factory=dict)
     """Cells that are numbers only with this decimal mark: 5,25 or 1.234,5 for the comma."""

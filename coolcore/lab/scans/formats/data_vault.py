@@ -11,7 +11,7 @@ from coolcore.lab.scans.table import Found
 KINDS = {"x": "Independent", "y": "Dependent"}
 
 
-def label_of(label: str, legend: str) -> str:
+def column_label(label: str, legend: str) -> str:
     return f"{label} {legend}".strip() if legend != label else label
 
 
@@ -31,7 +31,7 @@ def with_ini(found: Found, ini: bytes) -> Found:
         for number in range(1, len(parser)):
             if parser.has_section(name := f"{kind} {number}"):
                 category, legend, unit = (parser[name].get(key) or "" for key in ("category", "label", "units"))
-                variables.append((role, label_of(category, legend) + (unit and f" ({unit})")))
+                variables.append((role, column_label(category, legend) + (unit and f" ({unit})")))
     columns = [column for column in found[0] if not column.shots]
     if len(variables) != len(columns) or any(column.label for column in columns):
         return found[0], [*found[1], f"The .ini file is not used: its {len(variables)} columns are not the table's."]

@@ -58,7 +58,7 @@ def _columns(block: Block, decimal: str, delimiter: str) -> Found:
     cells = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
     numeric = [[kind == "n" for kind in column] for column in zip_longest(*shapes)]
     lines, names = [row.line for row in rows], block.names + [""] * len(cells)
-    # Empty columns part the table from what stands beside it. The table's side has the most numbers.
+    # Empty columns separate the table from notes beside it. The table is the part with the most numbers.
     sides = list(accumulate(not (name or any(own)) for name, own in zip(names, cells, strict=False)))
     main = np.bincount(sides, list(map(sum, numeric))).argmax()
     columns, places = [], np.array(lines, dtype=np.int64)
@@ -82,7 +82,7 @@ def _columns(block: Block, decimal: str, delimiter: str) -> Found:
 
 
 def _warnings_above(block: Block, stray: list[Row], word: str) -> list[str]:
-    """On numbers above a table, and on a header that does not fit it."""
+    """Warnings on numbers that are left out above a table, and on a header that does not fit it."""
     rows = [row for row in block.above if not row.comment and row not in block.header]
     stray = stray + [row for row in rows if sum(map(bool, map(is_number, row.cells))) > 1]
     if not (block.header or stray):
@@ -111,7 +111,7 @@ def read_grid(rows: list[Row], decimal: str, delimiter: str) -> Found:
     stray: list[Row] = []
     failures, numbers = [], {id(block): number for number, block in enumerate(tables, 1)}
     for before, block in zip([None, *found], found, strict=False):
-        # Rows with no header of their own take the one above, but are then the second choice.
+        # A table with no header takes that of the table above, and its columns then count as secondary.
         inherits = bool(before and not block.names and len(before.names) == len(block.usual_shape))
         block.names = before.names if before and inherits else block.names
         if id(block) not in numbers:

@@ -90,7 +90,7 @@ def _stacked(rows: list[list[str]], numeric: list[int]) -> list[str]:
 
 
 def _worth(rows: list[list[str]], numeric: list[int]) -> tuple[int, ...]:
-    """How much these rows say as a header. A further row is taken in only if it raises this."""
+    """A score for these rows as a header. A further row joins the header only if it raises the score."""
     names = _over(_stacked(rows, numeric), numeric)
     stepped = [name for name in names if stepped_rank(name) > measured_rank(name)]
     return (
@@ -104,8 +104,9 @@ def _worth(rows: list[list[str]], numeric: list[int]) -> tuple[int, ...]:
 def find_header(above: list[Row], numeric: list[int], widths: list[int], delimiter: str) -> tuple[list[str], list[Row]]:
     """The column names, and the rows that they come from.
 
-    ``above`` holds the rows before the numbers, and ``numeric`` the columns that have numbers. ``widths`` is how many
-    cells the usual row has, and then how many the header may have instead.
+    ``above`` holds the rows before the numbers, and ``numeric`` the indices of the columns that have numbers.
+    ``widths`` starts with the number of cells in a usual row, followed by other numbers of cells that the header may
+    have.
     """
     above = above[-_REACH:]
     cells = [_cells(row, numeric, widths, delimiter) for row in above]

@@ -8,7 +8,7 @@ import h5py
 from coolcore.base.errors import InputError
 from coolcore.lab.scans import labels
 from coolcore.lab.scans.formats import data_vault, ndscan
-from coolcore.lab.scans.formats.arrays import Array, columns_of, in_order
+from coolcore.lab.scans.formats.arrays import Array, columns_of, primary_first
 from coolcore.lab.scans.formats.hdf5 import Contents, as_text
 from coolcore.lab.scans.table import Column, Found, left_out
 
@@ -28,10 +28,10 @@ def _data_vault(contents: Contents) -> list[Column]:
     if len(variables) != len(fields):
         variables = [("", "", "", "")] * len(fields)
     arrays = [
-        replace(field, role=role, label=data_vault.label_of(label, legend), unit=unit)
+        replace(field, role=role, label=data_vault.column_label(label, legend), unit=unit)
         for field, (role, label, legend, unit) in zip(fields, variables, strict=True)
     ]
-    return in_order([column for array in arrays for column in array.by_point()])
+    return primary_first([column for array in arrays for column in array.by_point()])
 
 
 def _described(contents: Contents, path: str, is_artiq: bool) -> Array:

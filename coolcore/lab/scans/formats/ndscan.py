@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coolcore.lab.scans.formats.arrays import Array, in_order
+from coolcore.lab.scans.formats.arrays import Array, primary_first
 from coolcore.lab.scans.formats.hdf5 import Contents
 from coolcore.lab.scans.table import Column, Found, check_size, left_out
 from coolcore.lab.scans.units import FREQUENCY, TIME
@@ -73,7 +73,7 @@ def _subscan(inner: Schema, get: Callable[[str, str], Array], outer: list[Array]
         values = array.load()[:rows]
         values = np.repeat(values, repeats) if array in outer else values.reshape(-1, *array.shape[depth:])
         columns += Array.of(array.label, values, unit=array.unit, scale=array.scale, role=array.role).by_point()
-    return [replace(column, secondary=True) for column in in_order(columns)]
+    return [replace(column, secondary=True) for column in primary_first(columns)]
 
 
 def _scans(contents: Contents, root: str) -> dict[str, list[Column]]:
@@ -104,7 +104,7 @@ def _scans(contents: Contents, root: str) -> dict[str, list[Column]]:
             title = spec["path"].removesuffix("spec").rstrip("_/") or "subscan"
             scans[title] = _subscan(json.loads(text), get, outer)
     if outer and len(arrays) > len(outer):
-        scans[""] = in_order([column for array in arrays.values() for column in array.by_point()])
+        scans[""] = primary_first([column for array in arrays.values() for column in array.by_point()])
     return scans
 
 

@@ -1,4 +1,4 @@
-"""What all workbooks share, and the libraries' view of .xls and .ods."""
+"""The reading of sheets that all workbooks share, and the readers of .xls and .ods files."""
 
 import io
 import sys

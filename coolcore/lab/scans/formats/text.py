@@ -24,7 +24,7 @@ def _delimiter(lines: list[str]) -> str | None:
     for delimiter in ("\t", ";", "|", ",", SPACES):
         rows = [split_line(line, delimiter) for line in sample]
         numbers = [[cell for cell in row if is_number(cell)] for row in rows]
-        # "5,25 143" is two numbers and a space sooner than 5 and 25 143.
+        # "5,25 143" more likely means 5.25 and 143 than 5 and 25 143.
         plain = sum(" " not in cell for row in numbers for cell in row)
         scores[delimiter] = sum(len(row) > 1 for row in numbers), plain / max(sum(map(len, rows)), 1)
     most = max(count for count, _ in scores.values())

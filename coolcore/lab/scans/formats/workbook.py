@@ -1,7 +1,7 @@
 """xlsx workbooks.
 
-The XML is walked here, and not by openpyxl's loader, for two reasons. One pass shows both a formula and
-whether its value was saved. And the work stays in step with the cells that exist, whatever range they claim.
+The XML is parsed here, and not by openpyxl's loader, for two reasons. One pass shows both a formula and whether its
+value was saved. And the work grows only with the cells that exist, however large a range the file claims.
 """
 
 import posixpath

@@ -60,7 +60,7 @@ def _temperature(readout: Readout) -> Frame:
         settled_ms = round_up((math.log1p(cooling.n0 / steady) + 6) / rate)
         cooling = cool(setup, cooling.n0, times_ms=np.linspace(0, max(settled_ms, cooling.time_ms[-1]), 201))
     limit_mk = _MK_PER_MHZ * setup.atom.linewidth_mhz(setup.beams[0].transition) / 2
-    return lesson_plots.temperature_frame(cooling, readout.mk_per_quantum, limit_mk)
+    return lesson_plots.mode_temperature_frame(cooling, readout.mk_per_quantum, limit_mk)
 
 
 def _view(name: str, readout: Readout) -> Frame | str:

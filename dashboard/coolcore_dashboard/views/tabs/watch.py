@@ -146,7 +146,7 @@ class WatchTab(Tab):
         )
         if seen and (fit := seen.entry.fit):
             self._advice.html = drift.advice(seen.entry, seen.choices.setup, outdated=seen.choices != series.choices)
-            self._scan.show(plots.scan_frame(fit), Inputs(fit.setup, fit.n0), (seen.entry.file,))
+            self._scan.show(plots.fitted_scan_frame(fit), Inputs(fit.setup, fit.n0), (seen.entry.file,))
         elif seen:
             self._advice.html = tag("p", f"{seen.entry.file} was skipped.") + notices([seen.entry.note])
             self._scan.show(None)
@@ -201,7 +201,7 @@ class WatchTab(Tab):
             moved = [
                 f"{fit.beam}.detuning_mhz" if path == OFFSET else path for path in fit.values if path != TEMPERATURE
             ]
-            evidence = Section("Fit", [(plots.SCAN, plots.scan_frame(fit))], self._advice.html)
+            evidence = Section("Fit", [(plots.SCAN, plots.fitted_scan_frame(fit))], self._advice.html)
             values = {path: get_number(fit.setup, path) for path in moved}
             self.state.apply(values, f"the fit to {seen.entry.file}", [evidence])
 
