@@ -36,7 +36,12 @@ def _size(value: object) -> int:
     return sys.getsizeof(value)
 
 
-_store: cachetools.LRUCache[Any, Any] = cachetools.LRUCache(LIMIT_BYTES, lambda v: _ENTRY_BYTES + _size(v))
+def _entry_size(value: object) -> int:
+    return _ENTRY_BYTES + _size(value)
+
+
+_store: cachetools.LRUCache[Any, Any] = cachetools.LRUCache(LIMIT_BYTES, _entry_size)
+_other_stores: list[cachetools.LRUCache[Any, Any]] = []
 _lock = threading.Lock()
 
 
@@ -46,6 +51,13 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
     """
     key = functools.partial(hashkey, function)
     return cachetools.cached(_store, key=key, lock=_lock)(function)
+
+
+def cached_apart(megabytes: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """As ``cached``, with a store of its own, for values that are large and quickly replaced."""
+    store: cachetools.LRUCache[Any, Any] = cachetools.LRUCache(megabytes * 2**20, _entry_size)
+    _other_stores.append(store)
+    return cachetools.cached(store, lock=_lock)
 
 
 def holds(function: Any, *arguments: object) -> bool:
@@ -60,4 +72,5 @@ def used_bytes() -> float:
 
 def clear() -> None:
     with _lock:
-        _store.clear()
+        for store in (_store, *_other_stores):
+            store.clear()

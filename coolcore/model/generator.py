@@ -9,11 +9,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.cache import cached
-from coolcore.base.linalg import Sparse
+from coolcore.base.linalg import Sparse, Triplets
 from coolcore.model.light import DrivenIon
 from coolcore.model.unknowns import LEAK, Kind, Terms, Unknowns, terms_of
 
@@ -101,7 +100,7 @@ def _basis(terms: Terms, unknowns: Unknowns, beam_of: tuple[int, ...]) -> Basis:
     return Basis(unknowns, slots, weights, unknowns.left[held], photons, partner, liouvillian, forces, absorption)
 
 
-def _dense(entries: _Entries, values: Floats, shape: tuple[int, int]) -> Floats:
+def _dense(entries: _Entries | Triplets, values: Floats, shape: tuple[int, int]) -> Floats:
     flat = np.bincount(entries.rows * shape[1] + entries.columns, values, math.prod(shape))
     return np.asarray(flat, float).reshape(shape)
 
@@ -114,18 +113,17 @@ class Generator:
         self.ion, self.size = ion, len(unknowns)
         self.basis = basis = _basis(terms, unknowns, tuple(ion.beam_of.tolist()))
         self.photons, self.partner = basis.photons, basis.partner
-        self._values = np.append(terms.values(ion), unknowns.diagonal(ion))
+        self._values = np.concatenate([terms.values(ion), unknowns.diagonal(ion)])
         self.absorption = _dense(basis.absorption, basis.absorption.of(self._values).real, self.photons.shape)
         """[beam, entry]: dotted with x, the photons per µs that the ion takes from each beam."""
-        levels = ion.levels
-        self.trace, self.excited = self.population_of(np.ones(len(levels.states))), self.population_of(levels.excited)
-        self.ground_state = self.population_of(levels.ground / levels.ground.sum())
+        self.trace, self.excited = (self.population_of(each) for each in (ion.widths >= 0, ion.levels.excited))
+        self.ground_state = self.population_of(ion.levels.ground) / np.count_nonzero(ion.levels.ground)
         """An even mixture over the lowest level: the ion before the light comes on."""
 
     def __sizeof__(self) -> int:
         """With the matrices that are made on first use."""
         dense = 8 * self.size**2 * (self.size <= MAX_DENSE)
-        return self._values.nbytes + 64 * len(self.basis.liouvillian.rows) + dense
+        return self._values.nbytes + 64 * len(self.basis.liouvillian.rows) + dense + 2 * self.ion.couplings.nbytes
 
     def population_of(self, weights: np.ndarray) -> Floats:
         """The read-out of Σ_i weights[i] ρ_ii."""
@@ -141,21 +139,25 @@ class Generator:
 
     def emission(self, x: Floats) -> Floats:
         """The photons emitted per µs, at [..., transition, q + 1]."""
-        rates = [self.ion.decay_rates[name] * (d * d).sum(axis=2) for name, d in self.ion.levels.dipoles.items()]
-        return (np.array(rates) @ self.populations(x)[..., None, :, None])[..., 0]
+        rates = self.ion.decay.emission
+        found = self.populations(x) @ rates.reshape(-1, rates.shape[2]).T
+        return found.reshape(*x.shape[:-1], *rates.shape[:2])
+
+    @functools.cached_property
+    def _entries(self) -> Triplets:
+        entries = self.basis.liouvillian
+        values = entries.of(self._values).real
+        kept = np.abs(values) >= 1e-15 * self.ion.linewidth
+        return Triplets(self.size, entries.rows[kept], entries.columns[kept], values[kept])
 
     @functools.cached_property
     def liouvillian(self) -> Sparse:
         """L₀"""
-        entries = self.basis.liouvillian
-        matrix = Sparse((entries.of(self._values).real, (entries.rows, entries.columns)), shape=(self.size,) * 2)
-        matrix.data[np.abs(matrix.data) < 1e-15 * self.ion.linewidth] = 0.0
-        matrix.eliminate_zeros()
-        return matrix
+        return self._entries.to_sparse()
 
     @functools.cached_property
     def dense_liouvillian(self) -> Floats:
-        return _dense(self.basis.liouvillian, self.basis.liouvillian.of(self._values).real, (self.size,) * 2)
+        return _dense(self._entries, self._entries.values, (self.size,) * 2)
 
     def weighted_terms(self, weights: Floats) -> Floats:
         """The part of L₀ off its diagonal, dense, with a weight on each of the ``Terms``."""
@@ -163,11 +165,21 @@ class Generator:
         return _dense(self.basis.liouvillian, self.basis.liouvillian.of(values).real, (self.size,) * 2)
 
     @functools.cached_property
+    def deflated_entries(self) -> Triplets:
+        """L₀ with its zero eigenvalue moved left. The steady state solves this times x = ``source``."""
+        count, own, entries = len(self.basis.populated), np.arange(self.size), self._entries
+        return Triplets(
+            self.size,
+            np.concatenate([entries.rows, np.zeros(count, np.int64), own]),
+            np.concatenate([entries.columns, own[:count], own]),
+            np.concatenate(
+                [entries.values, np.repeat([-self.ion.linewidth, -LEAK * self.ion.linewidth], [count, self.size])]
+            ),
+        )
+
+    @functools.cached_property
     def deflated(self) -> Sparse:
-        """L₀ with its zero eigenvalue moved left. The steady state solves ``deflated`` x = ``source``."""
-        count, rate = len(self.basis.populated), self.ion.linewidth
-        pull = Sparse((np.full(count, rate), (np.zeros(count, int), np.arange(count))), shape=(self.size,) * 2)
-        return Sparse(self.liouvillian - pull - LEAK * rate * sparse.eye_array(self.size))
+        return self.deflated_entries.to_sparse()
 
     @property
     def source(self) -> Floats:
@@ -188,10 +200,9 @@ class Generator:
 
     def pushed(self, x: Floats) -> Complexes:
         """F_l ρ at [beam, entry], for the operator F_l whose mean is beam l's absorption."""
-        forces, length = self.basis.forces, self.photons.size
-        products = forces.of(self._values) * x[forces.columns]
-        real, imaginary = (np.bincount(forces.rows, part, length) for part in (products.real, products.imag))
-        return (real + 1j * imaginary).reshape(self.photons.shape)
+        forces = self.basis.forces
+        stacked = Triplets(self.photons.size, forces.rows, forces.columns, forces.of(self._values))
+        return (stacked @ x.astype(complex)).reshape(self.photons.shape)
 
     def reading(self, chosen: Ints) -> Sparse:
         """The rows that read these complex unknowns off x."""

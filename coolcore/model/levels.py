@@ -42,6 +42,11 @@ class Levels:
     dipoles: dict[str, Floats]
     """By transition, at [q + 1, e, g]: ⟨J_g m_g; 1 q | J_e m_e⟩ ⊗ 1 between the states. A toy's is at q = 0."""
 
+    @functools.cached_property
+    def same_level(self) -> Flags:
+        """[state, state]"""
+        return np.array([[one.level == other.level for other in self.states] for one in self.states])
+
     @property
     def is_hyperfine(self) -> bool:
         return self.states[0].f is not None

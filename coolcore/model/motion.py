@@ -1,5 +1,6 @@
 """How the beams and the emitted light couple to each mode of motion."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -35,7 +36,7 @@ def leading_sign(rows: Floats) -> Floats:
     return np.where(np.take_along_axis(rows, first[..., None], axis=-1)[..., 0] < 0, -1.0, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Motion:
     """A set of modes, as the coolant ions see them.
 
@@ -62,7 +63,12 @@ class Motion:
         """[mode, coolant ion, beam], of the secular motion."""
         return self.floquet_eta[:, :, self.floquet_eta.shape[2] // 2]
 
-    @property
+    @functools.cached_property
+    def eta_squared(self) -> Floats:
+        """[mode]: the largest η² of any beam, summed over the coolant ions."""
+        return np.asarray((self.eta**2).max(axis=2).sum(axis=1))
+
+    @functools.cached_property
     def frequencies(self) -> Floats:
         """ω + pΩ at [mode, p]."""
         count = self.floquet_eta.shape[2]
@@ -73,7 +79,7 @@ class Motion:
         """[mode, coolant ion, transition, q + 1]: the mean square η of an emitted photon, over time."""
         return np.einsum("mjpa,tqab,mjpb->mjtq", self.displacement, self.emission, self.displacement, optimize=True)
 
-    @property
+    @functools.cached_property
     def coupled(self) -> Flags:
         """Which modes any beam can feel."""
         return np.asarray(self.floquet_eta.any(axis=(1, 2, 3)))
@@ -193,6 +199,9 @@ def _name_ranges(names: tuple[str, ...]) -> str:
     return ", ".join(name if name == f"{axes}1" else f"{axes}1 to {name}" for axes, name in last.items())
 
 
+_only = functools.lru_cache(maxsize=4)(Motion.only)
+
+
 def selected_mode(setup: Setup) -> Motion:
     """The one mode that ``[mode]`` picks."""
     if setup.mode.name is None or setup.crystal is None:
@@ -204,7 +213,7 @@ def selected_mode(setup: Setup) -> Motion:
             f"mode.name: the crystal is {'a ' * (shape in ('chain', 'zigzag'))}{shape}, and has no mode "
             f"{quoted(setup.mode.name)}. Its modes are {_name_ranges(motion.names)}."
         )
-    return motion.only(motion.names.index(setup.mode.name))
+    return _only(motion, motion.names.index(setup.mode.name))
 
 
 def trap_warnings(setup: Setup) -> tuple[str, ...]:

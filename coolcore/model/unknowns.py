@@ -15,7 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from coolcore.base.arrays import Complexes, Flags, Floats, Ints
+from coolcore.base.arrays import Complexes, Flags, Ints
 from coolcore.model.light import DrivenIon
 from coolcore.setups.schema import MAX_TONES
 
@@ -50,6 +50,10 @@ class Unknowns:
         return len(self.keys)
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
         return hash(self.keys.tobytes())
 
     def __eq__(self, other: object) -> bool:
@@ -84,12 +88,14 @@ class Unknowns:
         return Unknowns.of(self.states, self.pairs[chosen], self.photons[chosen])
 
     def __or__(self, other: "Unknowns") -> "Unknowns":
+        larger, smaller = (self, other) if len(self) >= len(other) else (other, self)
+        if other is self or (larger.find(smaller.keys) >= 0).all():
+            return larger
         return Unknowns.of(self.states, np.append(self.pairs, other.pairs), np.vstack([self.photons, other.photons]))
 
     def diagonal(self, ion: DrivenIon) -> Complexes:
         """The diagonal of L₀, without the trace's term."""
-        own = -1j * ion.energies - ion.widths / 2
-        return own[self.left] + own[self.right].conj() + ion.beat_rates(self.photons)
+        return ion.free_rates(self.left, self.right, self.photons)
 
 
 class Kind(IntEnum):
@@ -124,7 +130,7 @@ class Terms:
     def values(self, ion: DrivenIon) -> Complexes:
         half = ion.couplings.ravel()[self.driven] / 2
         amplitudes = np.concatenate(
-            [[-1j, 1j, 1, -ion.linewidth], half, half.conj(), _jumps(ion).ravel()[self.decaying]]
+            [[-1j, 1j, 1, -ion.linewidth], half, half.conj(), ion.decay.jumps.ravel()[self.decaying]]
         )
         return amplitudes[self.factors[0]] * amplitudes[self.factors[1]]
 
@@ -163,11 +169,6 @@ class Terms:
         return Unknowns.of(self.states, self.target[term], photons)
 
 
-def _jumps(ion: DrivenIon) -> Floats:
-    """[transition, q + 1, e, g]: the transposed decay operators."""
-    return np.array([np.sqrt(ion.decay_rates[name]) * dipole for name, dipole in ion.levels.dipoles.items()])
-
-
 @functools.lru_cache(maxsize=32)
 def _terms(states: int, driven_bytes: bytes, decaying_bytes: bytes) -> Terms:
     driven, decaying = (np.flatnonzero(np.frombuffer(flags, bool)) for flags in (driven_bytes, decaying_bytes))
@@ -192,7 +193,7 @@ def _terms(states: int, driven_bytes: bytes, decaying_bytes: bytes) -> Terms:
 
 @functools.lru_cache(maxsize=4)
 def terms_of(ion: DrivenIon) -> Terms:
-    return _terms(len(ion.widths), (ion.couplings != 0).tobytes(), (_jumps(ion) != 0).tobytes())
+    return _terms(len(ion.widths), (ion.couplings != 0).tobytes(), ion.decay.pattern)
 
 
 def populations(chosen: Flags, tones: int) -> Unknowns:

@@ -79,6 +79,18 @@ class SetupTable(BaseModel, metaclass=_Constructor):
     """The base of every table of a setup file. It is frozen, and refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, validate_default=True)
+    __slots__ = ("_hash",)
+
+    def __hash__(self) -> int:
+        """Kept, since every cache asks for it. Copies and pickles leave the slot behind."""
+        try:
+            return cast(int, _HASH_SLOT.__get__(self))
+        except AttributeError:
+            _HASH_SLOT.__set__(self, found := hash(tuple(self.__dict__.values())))
+            return found
+
+
+_HASH_SLOT = vars(SetupTable)["_hash"]
 
 
 def keys_of(table: type[BaseModel]) -> list[str]:

@@ -1,59 +1,160 @@
-"""The periodic steady state of a sparse L at all moderate amplitudes at once, from one Krylov space.
+"""The periodic steady state at all moderate amplitudes at once, from one Krylov space (the paper's Section IV).
 
 Under dx/dt = (L + s V e^{iωt} + s V* e^{−iωt}) x the harmonics obey (iqω − L) x_q = s (V x_{q−1} + V* x_{q+1}).
-Taking out the even ones leaves (1 − s² T) u = b for u = (x_1, x_3, ...) / s, in which neither T nor b depends on s.
-Without rf, V is the mode's D. With rf, L and V act on the rf's harmonics too. ``krylov.py`` is the dense kernel.
+Eliminating the even ones leaves (1 − s² T) u = b for u = (x_1, x_3, ...) / s. Neither T nor b depends on s, so
+Arnoldi's method runs once, and each s then costs one small Hessenberg solve. x_{−1} is the conjugate of x_1, so T
+is linear over the real numbers only.
+
+Without rf, V is the mode's D. With rf, x also has harmonics e^{ipΩt}, on which L and V act.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from coolcore.base.arrays import Complexes, Floats
-from coolcore.base.linalg import Sparse
-from coolcore.solvers.lu_family import Family
-from coolcore.solvers.shifted import KrylovSpace
+from coolcore.base.arrays import Complexes, Floats, Ints
+from coolcore.base.jit import kernel
+from coolcore.base.linalg import Triplets
+from coolcore.base.progress import checkpoint
+from coolcore.solvers.krylov import arnoldi_step, shifted_solves
+from coolcore.solvers.lanes import aligned, aligned_empty, fill, load, store
+from coolcore.solvers.lu_family import LANES, Family, Pattern, substitute
 
-_MOST_VECTORS = 200
-_RESIDUAL = 1e-6
+HARMONICS_PER_GROUP = 2 * LANES
+"""The cut-off is raised to one less than a multiple of this, which costs nothing."""
+_MIXTURES = 3
+"""So many fixed mixtures of a harmonic's entries stand in for its norm."""
+_READOUTS = 1 + 4 * _MIXTURES
+_BASIS_BYTES = 2**28
+_WORK_BETWEEN_CHECKPOINTS = 2e7
+
+
+class Modulation(NamedTuple):
+    """V and V* on one pattern, and the vectors that go with them."""
+
+    rows: Ints
+    columns: Ints
+    up: Floats
+    """V's entries."""
+    down: Floats
+    """V*'s entries."""
+    mirror: Ints
+    """[unknown]: the same unknown at the opposite harmonic of the rf."""
+    rest: Complexes
+    force: Floats
+    coupled: Ints
+    """The unknowns on which V acts. The basis holds no others."""
+    edge: int
+    """How many of ``coupled``, at each end, belong to the last harmonic of the rf."""
+
+
+@kernel
+def _modulate(v: Modulation, place: Ints, source: Floats, lower: int, stride: int, target: Floats) -> None:
+    """target[h] = −V source[h + lower] − V* source[h + lower + 1], where lane h is every second harmonic."""
+    for at in range(0, len(target), LANES):
+        store(target, at, fill(0.0, LANES))
+    for entry in range(len(v.rows)):
+        row, column = LANES + 2 * stride * place[v.rows[entry]], LANES + 2 * stride * place[v.columns[entry]] + lower
+        up, down = fill(v.up[entry], LANES), fill(v.down[entry], LANES)
+        for group in range(stride // LANES - 1):
+            for h in (group * LANES, group * LANES + stride):
+                below, above = load(source, column + h, LANES), load(source, column + h + 1, LANES)
+                store(target, row + h, load(target, row + h, LANES) - up * below - down * above)
+
+
+@kernel
+def _grow(
+    pattern: Pattern, even_factors: Floats, odd_factors: Floats, inverse: Floats, v: Modulation, probes: Floats,
+    residual: float, first: int, last: int, basis: Floats, hessenberg: Floats, polynomials: Floats, readouts: Floats,
+) -> tuple[int, bool]:  # fmt: skip
+    """Add the vectors ``first`` to ``last`` − 1: b, and then T times the one before. It returns how many there are,
+    and whether those suffice. A vector is at [coupled unknown, real or imaginary, odd harmonic].
+    """
+    place, count = pattern.place, LANES * len(odd_factors)
+    size, stride = len(place), count + LANES  # zeros between the rows stand for the harmonics beyond the cut-off
+    odd, even = aligned(LANES + 2 * stride * size), aligned(LANES + 2 * stride * size)
+    real, imaginary = np.zeros(size), np.zeros(size)
+    weights = np.empty((len(v.coupled), _MIXTURES))
+    for j in range(len(v.coupled)):
+        for m in range(_MIXTURES):
+            weights[j, m] = ((j * j * (7 + 4 * m) + j * m) % 23 - 11) / 11
+    for k in range(first, last):
+        if k:
+            for j in range(len(v.coupled)):
+                for part in range(2):
+                    at, source = LANES + (2 * place[v.coupled[j]] + part) * stride, (2 * j + part) * count
+                    for h in range(0, count, LANES):
+                        store(odd, at + h, load(basis, (k - 1) * basis.shape[1] + source + h, LANES))
+            _modulate(v, place, odd, -1, stride, even)
+            for i in range(size):  # harmonic 0 also gets V x_{−1}
+                own, other = LANES + 2 * stride * place[i], LANES + 2 * stride * place[v.mirror[i]]
+                real[i], imaginary[i] = even[own] + even[other], even[own + stride] - even[other + stride]
+        for i in range(size):
+            at = LANES + 2 * stride * place[i]
+            even[at], even[at + stride] = (real[i], imaginary[i]) if k else (v.rest[i].real, v.rest[i].imag)
+        if k:
+            substitute(pattern, even_factors, even, LANES, stride)
+            for i in range(len(inverse)):
+                total = 0.0
+                for j in range(size):
+                    total += inverse[i, j] * real[j]
+                even[LANES + 2 * stride * place[i]] = total
+        _modulate(v, place, even, 0, stride, odd)
+        substitute(pattern, odd_factors, odd, LANES, stride)
+        for j in range(len(v.coupled)):
+            for part in range(2):
+                at, target = LANES + (2 * place[v.coupled[j]] + part) * stride, (2 * j + part) * count
+                for h in range(0, count, LANES):
+                    store(basis, k * basis.shape[1] + target + h, load(odd, at + h, LANES))
+
+        if arnoldi_step(basis, hessenberg, polynomials, probes, residual, k):
+            return k, True
+        for j in range(len(v.coupled)):
+            readouts[k, 0] += v.force[v.coupled[j]] * basis[k, 2 * j * count]
+            on_edge = j < v.edge or j >= len(v.coupled) - v.edge
+            for part in range(2):
+                head, tail = basis[k, (2 * j + part) * count], basis[k, (2 * j + part + 1) * count - 1]
+                for m in range(_MIXTURES):
+                    readouts[k, 1 + part * _MIXTURES + m] += weights[j, m] * head
+                    readouts[k, 1 + (2 + part) * _MIXTURES + m] += weights[j, m] * (tail + on_edge * head)
+    return last - 1, False
 
 
 class FirstHarmonic:
-    """Re(force · x_1) / s up to the largest amplitude in ``s``, from the harmonics up to ``cutoff``."""
+    """Re(force · x_1) / s up to the largest of the amplitudes ``s``, from the harmonics up to ``cutoff``.
+
+    The space grows until its relative ``residual`` is met at each s, or until it has ``most`` vectors. ``deflated``
+    is L with its zero eigenvalue moved left. Its dense ``inverse``, if given, serves harmonic 0: that holds
+    for a nearly dark ion too.
+    """
 
     def __init__(
-        self, deflated: Sparse, rest: Floats, drive: Sparse, force: Complexes, omega: float, s: Floats, cutoff: int
-    ) -> None:
-        size, count, family = len(rest), cutoff // 2 + 1, Family(deflated)
-        even, odd = (family.factors(0.0, -1j * omega * np.arange(first, 2 * count + 1, 2)) for first in (0, 1))
-        conjugate = drive.conj() if np.iscomplexobj(drive.data) and drive.data.imag.any() else None
+        self, deflated: Triplets, inverse: Floats | None, modulation: Modulation, omega: float, s: Floats,
+        cutoff: int, residual: float, most: int,
+    ) -> None:  # fmt: skip
+        family, count = Family(deflated), LANES * (cutoff // HARMONICS_PER_GROUP + 1)
+        shifts = -1j * omega * np.arange(2 * count, dtype=np.complex128).reshape(count, 2).ravel("F")
+        factors, length = family.factors(np.zeros(2 * count), shifts), 2 * count * len(modulation.coupled)
+        even, odd = factors[: count // LANES], factors[count // LANES :]
+        most = max(min(most, length, _BASIS_BYTES // (8 * length)), 1) + 1
+        basis, hessenberg, readouts = aligned_empty(most, length), np.empty((most, most)), np.zeros((most, _READOUTS))
+        inverse, polynomials = np.zeros((0, 0)) if inverse is None else inverse, np.empty((most, len(s)))
+        steps = int(_WORK_BETWEEN_CHECKPOINTS // (factors.size + most * length / 4)) + 2
+        for first in range(0, most, steps):
+            checkpoint()
+            size, converged = _grow(
+                family.pattern, even, odd, inverse, modulation, s**2, residual, first, min(first + steps, most),
+                basis, hessenberg, polynomials, readouts,
+            )  # fmt: skip
+            if converged:
+                break
+        self._hessenberg, self._readouts = hessenberg[:size, 1 : size + 1].copy(), np.zeros((_READOUTS + 1, size))
+        self._readouts[:-1], self._readouts[-1, -1] = hessenberg[0, 0] * readouts[:size].T, hessenberg[size, size]
+        self.start_norm = float(hessenberg[0, 0])
+        """The norm of b."""
 
-        def both_ways(x: Complexes) -> tuple[Complexes, Complexes]:
-            up = drive @ x
-            return up, up if conjugate is None else conjugate @ x
-
-        # x_{−1} is the conjugate of x_1, so T is linear over the reals only. A vector holds pairs of floats.
-        def apply(vector: Floats) -> Floats:
-            up, down = both_ways(vector.view(complex).reshape(size, count))
-            sources = np.zeros((size, count + 1), complex)
-            sources[:, 1:] = up
-            sources[:, :-1] += down
-            sources[:, 0] = 2 * sources[:, 0].real
-            up, down = both_ways(family.solve(even, sources))
-            return family.solve(odd, up[:, :-1] + down[:, 1:]).view(float).ravel()
-
-        # A few fixed mixtures of a harmonic's entries stand in for its norm.
-        mixtures = np.exp(1j * np.outer(np.arange(size) ** 2, [1, 2, 3]))
-
-        def read(rows: Floats) -> Floats:
-            first, last = (np.ascontiguousarray(rows.view(complex)[:, i::count]) for i in (0, count - 1))
-            return np.column_stack(
-                [(first @ force).real, (first @ mixtures).view(float), (last @ mixtures).view(float)]
-            )
-
-        start = family.solve(odd, np.outer(-(drive @ rest), np.eye(count)[0])).view(float).ravel()
-        self._space = KrylovSpace(apply, start, read, s**2, _MOST_VECTORS, _RESIDUAL)
-
-    def at(self, s: Floats) -> tuple[Floats, Floats]:
-        """The response, and the size of the last harmonic against the first: infinite beyond the space's reach."""
-        values, converged = self._space.at(s**2)
-        head, tail = np.linalg.norm(values[:, 1:].reshape(len(s), 2, -1), axis=2).T
-        return values[:, 0], np.where(converged, tail / (head + 1e-300), np.inf)
+    def at(self, s: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The response; the norm of x_1 / s; that of the last harmonics; and the residual of (1 − s² T) u = b."""
+        rows = shifted_solves(self._hessenberg, self._readouts, s**2)
+        head, tail = np.sqrt(np.square(rows[1:-1]).reshape(2, -1, len(s)).sum(axis=1))
+        return rows[0], head, tail, np.abs(rows[-1]) * (s**2 * self.start_norm)

@@ -1,8 +1,8 @@
 """The matrix continued fraction for the harmonics, and the blocks that it is made of.
 
 In a basis where D = i diag(d), harmonic q follows the one below by x_q = s X_q D x_{q−1}, with
-X_q = (M_q + s² d X_{q+1} d)⁻¹. M_q is iqω − L with the unknowns that do not move eliminated. It is
-dissipative and the fraction keeps it so, which is why no inversion here needs pivoting.
+X_q = (M_q + s² d X_{q+1} d)⁻¹. M_q is iqω − L with the unknowns that D does not couple eliminated.
+It is dissipative and the fraction keeps it so, which is why no inversion here needs pivoting.
 
 Four matrices go through at once as vector lanes, stored flat at [row, column, real or imaginary, lane].
 """
@@ -76,20 +76,18 @@ def _unpack(x: Floats, size: int, out: Complexes) -> None:
 
 
 @kernel
-def invert_shifted(matrices: Complexes, omega: Floats, pivots: int, out: Complexes) -> None:
-    """Eliminate the first ``pivots`` unknowns of iω + A, for one A or one for each ω, into ``out``."""
-    size = matrices.shape[1]
+def schur_complements(matrix: Complexes, omega: Floats, out: Complexes) -> None:
+    """For each ω, eliminate the first unknowns of iω + A, until what is left fits ``out`` [ω, row, column]."""
+    size = len(matrix)
     x = np.zeros(size * size * _ENTRY)
     for first in range(0, len(omega), LANES):
-        for lane in range(LANES):
-            index = min(first + lane, len(omega) - 1)
-            matrix = matrices[min(index, len(matrices) - 1)]
-            for i in range(size):
-                for j in range(size):
-                    at = (i * size + j) * _ENTRY + lane
-                    x[at], x[at + LANES] = matrix[i, j].real, matrix[i, j].imag
-                x[i * (size + 1) * _ENTRY + LANES + lane] += omega[index]
-        _eliminate(x, size, pivots)
+        for i in range(size):
+            for j in range(size):
+                store(x, (i * size + j) * _ENTRY, fill(matrix[i, j].real, LANES))
+                store(x, (i * size + j) * _ENTRY + LANES, fill(matrix[i, j].imag, LANES))
+            for lane in range(LANES):
+                x[i * (size + 1) * _ENTRY + LANES + lane] += omega[min(first + lane, len(omega) - 1)]
+        _eliminate(x, size, size - out.shape[1])
         _unpack(x, size, out[first : first + LANES])
 
 

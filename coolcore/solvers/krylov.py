@@ -1,115 +1,67 @@
-"""The periodic steady state for every amplitude at once, from one Krylov space.
-
-Under dx/dt = (L + 2s cos(ωt) D) x the harmonics obey x_q = s G_q (x_{q−1} + x_{q+1}), with
-G_q = (iqω − L)⁻¹ D, and x_0 has the state at rest added. Taking out the even harmonics leaves
-(1 − s² T) u = b for u = (x_1, x_3, ...) / s. Neither T nor b depends on s, so Arnoldi's method runs
-once, and each s then costs one small Hessenberg solve.
-
-The system is linear over the reals only, so a vector holds its complex numbers as pairs of floats.
-"""
+"""Arnoldi's method for (1 − σT) u = b, where one Krylov space of T serves every σ."""
 
 import numpy as np
 
-from coolcore.base.arrays import Complexes, Floats
+from coolcore.base.arrays import Floats
 from coolcore.base.jit import kernel
 from coolcore.solvers.lanes import fill, load, store
 
 _LANES = 32
-_ROWS = 4
-_WIDE = 2 * _ROWS
+_WIDE = 8
 
 
 @kernel
-def _in_strips(steps: Complexes) -> Floats:
-    """The matrices at [q, strip of four rows, column, row, real or imaginary], as a product reads them."""
-    count, m, _ = steps.shape
-    strips = np.zeros((count, (m + _ROWS - 1) // _ROWS, m, _ROWS, 2))
-    for q in range(count):
-        for i in range(m):
-            for j in range(m):
-                strips[q, i // _ROWS, j, i % _ROWS, 0] = steps[q, i, j].real
-                strips[q, i // _ROWS, j, i % _ROWS, 1] = steps[q, i, j].imag
-    return strips
+def arnoldi_step(
+    basis: Floats, hessenberg: Floats, polynomials: Floats, probes: Floats, residual: float, k: int
+) -> bool:
+    """Make row k of ``basis`` orthonormal to those before it, and say whether they meet ``residual`` at every σ in
+    ``probes``. The rows' length must be a multiple of eight.
 
-
-@kernel
-def _sweep(strips: Floats, parity: int, source: Floats, work: Floats, target: Floats) -> None:
-    """target[h] = G_{2h + parity} (source[h] + source[h + 1]), each a vector of 2m floats."""
-    _, count, m, _, _ = strips.shape
-    width, turned = 2 * m, 2 * m + count * _WIDE
-    for h in range(len(target) // width):
-        for i in range(width):
-            work[i] = source[h * width + i] + source[(h + 1) * width + i]
-        for strip in range(count):
-            at = ((2 * h + parity) * count + strip) * m * _WIDE
-            by_real = by_imag = fill(0.0, _WIDE)
-            for j in range(m):
-                column = load(strips, at + j * _WIDE, _WIDE)
-                by_real, by_imag = (
-                    by_real + column * fill(work[2 * j], _WIDE),
-                    by_imag + column * fill(work[2 * j + 1], _WIDE),
-                )
-            store(work, width + strip * _WIDE, by_real)
-            store(work, turned + strip * _WIDE, by_imag)
-        for i in range(0, width, 2):
-            target[h * width + i] = work[width + i] - work[turned + i + 1]
-            target[h * width + i + 1] = work[width + i + 1] + work[turned + i]
-
-
-@kernel
-def arnoldi(steps: Complexes, start: Floats, probes: Floats, tolerance: float, most: int) -> tuple[Floats, Floats]:
-    """The basis, in rows, and the Hessenberg matrix, from the unit first harmonic ``start``.
-
-    ``steps`` are G_0 ... G_Q for an even Q. The space grows until the residual is under ``tolerance`` at
-    every s² in ``probes``, or it has ``most`` vectors.
+    Column k of ``hessenberg`` gets the coefficients, so that H starts at column 1, after the norm of b.
+    ``polynomials`` [k, σ] are Arnoldi's at 1/σ, whose reciprocals are the relative residuals.
     """
-    width, strips = len(start), _in_strips(steps)
-    length = len(steps) // 2 * width
-    most = min(most, length)
-    basis, hessenberg = np.empty((most + 1, length)), np.empty((most + 1, most))
+    length, zero, sums = basis.shape[1], fill(0.0, _WIDE), np.empty(4 * _WIDE)
+    new = k * length
+    for j in range(0, k, 4):  # four rows at a time, since loads from memory limit the speed
+        a, b, c, d = j * length, min(j + 1, k - 1) * length, min(j + 2, k - 1) * length, min(j + 3, k - 1) * length
+        p = q = r = t = zero
+        for i in range(0, length, _WIDE):
+            w = load(basis, new + i, _WIDE)
+            p, q = p + w * load(basis, a + i, _WIDE), q + w * load(basis, b + i, _WIDE)
+            r, t = r + w * load(basis, c + i, _WIDE), t + w * load(basis, d + i, _WIDE)
+        store(sums, 0, p)
+        store(sums, _WIDE, q)
+        store(sums, 2 * _WIDE, r)
+        store(sums, 3 * _WIDE, t)
+        for row in range(4):
+            overlap = 0.0
+            if j + row < k:
+                for lane in range(_WIDE):
+                    overlap += sums[row * _WIDE + lane]
+                hessenberg[j + row, k] = overlap
+            sums[row] = overlap
+        p, q, r, t = fill(sums[0], _WIDE), fill(sums[1], _WIDE), fill(sums[2], _WIDE), fill(sums[3], _WIDE)
+        for i in range(0, length, _WIDE):
+            w = load(basis, new + i, _WIDE) - p * load(basis, a + i, _WIDE) - q * load(basis, b + i, _WIDE)
+            store(basis, new + i, w - r * load(basis, c + i, _WIDE) - t * load(basis, d + i, _WIDE))
+    norm = 0.0
     for i in range(length):
-        basis[0, i] = start[i] if i < width else 0.0
-    # The odd harmonics from −1 to Q + 1, the even ones from 0 to Q, and room for one product.
-    odd, even, work = np.zeros(length + 2 * width), np.zeros(length + width), np.zeros(3 * width + 2 * _WIDE)
-    # The Arnoldi polynomials at 1/s²: the residual is the reciprocal of the newest.
-    polynomials = np.ones((most + 1, len(probes)))
-    for k in range(most):
-        u, w = basis[k], basis[k + 1]
-        for i in range(length):
-            odd[width + i] = u[i]
-        for i in range(0, width, 2):
-            odd[i], odd[i + 1] = u[i ^ 2], -u[(i ^ 2) + 1]
-        _sweep(strips, 0, odd, work, even)
-        _sweep(strips, 1, even, work, w)
+        norm += basis[k, i] ** 2
+    hessenberg[k, k] = norm = max(np.sqrt(norm), 1e-150)
+    for i in range(length):
+        basis[k, i] *= 1 / norm
 
-        for j in range(k + 1):
-            v, overlap = basis[j], 0.0
-            for i in range(length):
-                overlap += v[i] * w[i]
-            for i in range(length):
-                w[i] -= overlap * v[i]
-            hessenberg[j, k] = overlap
-        norm = 0.0
-        for i in range(length):
-            norm += w[i] * w[i]
-        norm = max(np.sqrt(norm), 1e-150)
-        hessenberg[k + 1, k] = norm
-        for i in range(length):
-            w[i] *= 1 / norm
-
-        converged = True
-        for p in range(len(probes)):
-            value = polynomials[k, p]
-            if abs(value) * tolerance < 1e6:  # past that it has long converged, and would overflow
-                value /= probes[p]
-                for j in range(k + 1):
-                    value -= hessenberg[j, k] * polynomials[j, p]
-                value /= norm
-            polynomials[k + 1, p] = value
-            converged = converged and abs(value) * tolerance > 1
-        if converged:
-            return basis[: k + 1], hessenberg
-    return basis[:most], hessenberg
+    converged = k > 0
+    for probe in range(len(probes)):
+        value = polynomials[k - 1, probe] if k else 1.0
+        if k and abs(value) * residual < 1e6:  # past that it has long converged, and would overflow
+            value /= probes[probe]
+            for j in range(k):
+                value -= hessenberg[j, k] * polynomials[j, probe]
+            value /= norm
+        polynomials[k, probe] = value
+        converged = converged and abs(value) * residual > 1
+    return converged
 
 
 @kernel

@@ -81,6 +81,13 @@ def aligned(count: int) -> Floats:
     return room[skip : skip + count]
 
 
+def aligned_empty(rows: int, columns: int) -> Floats:
+    """As ``aligned``, for a large matrix that is made outside a kernel."""
+    room = np.empty(rows * columns + 8)
+    skip = -room.__array_interface__["data"][0] % 64 // 8
+    return room[skip : skip + rows * columns].reshape(rows, columns)
+
+
 def _define(function: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from coolcore.base.arrays import Complexes, Floats
 from coolcore.solvers.krylov import shifted_solves
-from coolcore.solvers.stationary import Stationary, eigenbasis, resolvent, touched
+from coolcore.solvers.stationary import Resolvent, Stationary, eigenbasis, touched
 
 _CHUNK_BYTES = 2**23
 
@@ -78,7 +78,7 @@ def warm(
     d, rows = scanned[scan.block], np.eye(len(scanned))[scan.moving]
     if not d.size:
         return np.full((len(weights), len(shifts)), scan.value)
-    blocks = resolvent(base.deflated).between(rows, omega, rows.T)
+    blocks = Resolvent(base.deflated).between(rows, omega, rows.T)
     sidebands = [_Sideband(block, d, drive[scan.block]) for block, drive in zip(blocks, drives, strict=True)]
     curves = []
     for x in np.array_split(shifts, 1 + shifts.size * d.nbytes * min(len(omega), 12) // _CHUNK_BYTES):

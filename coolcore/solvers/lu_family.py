@@ -1,28 +1,38 @@
 """LU factors of A + a S + b for many pairs of numbers (a, b), which share one pattern and one order of pivots.
 
-Four members go through at once as vector lanes, stored at [entry, real or imaginary, lane]. That is about ten
-times quicker than factorising and solving each by itself. The pivots are on the diagonal. Where one all but
-vanishes, as on an exact resonance, it is moved by a billionth of the decay rate.
+Four members of the family go through at once as vector lanes, which is about ten times quicker than taking each
+by itself. The pivots are on the diagonal. Where one all but vanishes, as on an exact resonance, it is moved by a
+billionth of the decay rate.
 """
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.jit import kernel
-from coolcore.base.linalg import Sparse
+from coolcore.base.linalg import Triplets, elimination_order
 from coolcore.base.progress import checkpoint
-from coolcore.solvers.lanes import fill, load, store
+from coolcore.solvers.lanes import aligned_empty, fill, load, store
 
 LANES = 4
 _ENTRY = 2 * LANES
 _SMALLEST_PIVOT = 1e-9
 
 
+class Pattern(NamedTuple):
+    """Where the factors have entries, row by row, with the unknowns in the order of their elimination."""
+
+    starts: Ints
+    diagonal: Ints
+    columns: np.ndarray
+    place: Ints
+    """[unknown]: its place in that order."""
+
+
 @kernel
-def _pattern(starts: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
+def _fill_in(starts: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
     """Where each row of the factors starts, where its diagonal is, and the columns."""
     size = len(starts) - 1
     rows, diagonal = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
@@ -46,111 +56,122 @@ def _pattern(starts: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 @kernel
-def _factorise(
-    rows: Ints, diagonal: Ints, columns: np.ndarray, parts: Floats, numbers: Floats, least: float, out: Floats
-) -> None:
-    """``parts`` [entry] holds A, S and 1, and ``numbers`` the lanes of a and b. The diagonal is left inverted."""
-    work, zero = np.zeros(len(diagonal) * _ENTRY), fill(0.0, LANES)
-    a, b, c = load(numbers, 0, LANES), load(numbers, LANES, LANES), load(numbers, 2 * LANES, LANES)
-    for i in range(len(diagonal)):
-        for entry in range(rows[i], rows[i + 1]):
-            one = fill(parts[entry, 2], LANES)
-            store(work, columns[entry], fill(parts[entry, 0], LANES) + fill(parts[entry, 1], LANES) * a + one * b)
-            store(work, columns[entry] + LANES, one * c)
-        for entry in range(rows[i], diagonal[i]):
-            k = columns[entry] // _ENTRY
-            u, v = load(work, columns[entry], LANES), load(work, columns[entry] + LANES, LANES)
-            p, q = load(out, diagonal[k] * _ENTRY, LANES), load(out, diagonal[k] * _ENTRY + LANES, LANES)
-            re, im = u * p - v * q, u * q + v * p
-            store(out, entry * _ENTRY, re)
-            store(out, entry * _ENTRY + LANES, im)
-            for upper in range(np.uint64(diagonal[k] + 1), np.uint64(rows[k + 1])):
-                at, source = columns[upper], np.int64(upper) * _ENTRY
-                u, v = load(out, source, LANES), load(out, source + LANES, LANES)
-                store(work, at, load(work, at, LANES) - re * u + im * v)
-                store(work, at + LANES, load(work, at + LANES, LANES) - re * v - im * u)
-        for at in range(i * _ENTRY, i * _ENTRY + LANES):
-            if abs(work[at]) + abs(work[at + LANES]) < least:
-                work[at] = -least
-        for entry in range(diagonal[i], rows[i + 1]):
-            re, im = load(work, columns[entry], LANES), load(work, columns[entry] + LANES, LANES)
-            if entry == diagonal[i]:
-                square = re * re + im * im
-                re, im = re / square, zero - im / square
-            store(out, entry * _ENTRY, re)
-            store(out, entry * _ENTRY + LANES, im)
+def _factorise(pattern: Pattern, parts: Floats, a: Floats, b: Complexes, least: float, out: Floats) -> None:
+    """``parts`` [entry] holds Re A, Im A and S. ``out`` is at [group of members, entry, real or imaginary, lane].
+
+    The diagonal is left inverted.
+    """
+    starts, diagonal, columns, _ = pattern
+    work, numbers, zero = np.zeros(len(diagonal) * _ENTRY), np.zeros(3 * LANES), fill(0.0, LANES)
+    for group in range(len(out)):
+        first = group * len(columns) * _ENTRY
+        for lane in range(LANES):
+            member = min(group * LANES + lane, len(a) - 1)
+            numbers[lane], numbers[LANES + lane], numbers[2 * LANES + lane] = b[member].real, b[member].imag, a[member]
+        for i in range(len(diagonal)):
+            for entry in range(starts[i], starts[i + 1]):
+                at, slope = columns[entry] * _ENTRY, fill(parts[entry, 2], LANES) * load(numbers, 2 * LANES, LANES)
+                store(work, at, fill(parts[entry, 0], LANES) + slope)
+                store(work, at + LANES, fill(parts[entry, 1], LANES))
+            store(work, i * _ENTRY, load(work, i * _ENTRY, _ENTRY) + load(numbers, 0, _ENTRY))
+            for entry in range(starts[i], diagonal[i]):
+                k = columns[entry]
+                u, v = load(work, k * _ENTRY, LANES), load(work, k * _ENTRY + LANES, LANES)
+                pivot = first + diagonal[k] * _ENTRY
+                p, q = load(out, pivot, LANES), load(out, pivot + LANES, LANES)
+                re, im = u * p - v * q, u * q + v * p
+                store(out, first + entry * _ENTRY, re)
+                store(out, first + entry * _ENTRY + LANES, im)
+                for upper in range(np.uint64(diagonal[k] + 1), np.uint64(starts[k + 1])):
+                    at, source = columns[upper] * _ENTRY, first + np.int64(upper) * _ENTRY
+                    u, v = load(out, source, LANES), load(out, source + LANES, LANES)
+                    store(work, at, load(work, at, LANES) - re * u + im * v)
+                    store(work, at + LANES, load(work, at + LANES, LANES) - re * v - im * u)
+            for at in range(i * _ENTRY, i * _ENTRY + LANES):
+                if abs(work[at]) + abs(work[at + LANES]) < least:
+                    work[at] = -least
+            for entry in range(diagonal[i], starts[i + 1]):
+                at = columns[entry] * _ENTRY
+                re, im = load(work, at, LANES), load(work, at + LANES, LANES)
+                if entry == diagonal[i]:
+                    square = re * re + im * im
+                    re, im = re / square, zero - im / square
+                store(out, first + entry * _ENTRY, re)
+                store(out, first + entry * _ENTRY + LANES, im)
 
 
 @kernel
-def _solve(rows: Ints, diagonal: Ints, columns: np.ndarray, order: Ints, factors: Floats, x: Complexes) -> None:
-    size, members = x.shape
-    work, zero = np.zeros(size * _ENTRY), fill(0.0, LANES)
-    for group in range(len(factors)):
-        values, first = factors[group], group * LANES
-        lanes = min(LANES, members - first)
-        for i in range(size):
-            for lane in range(lanes):
-                number = x[order[i], first + lane]
-                work[i * _ENTRY + lane], work[i * _ENTRY + LANES + lane] = number.real, number.imag
-        for step in range(2 * size):  # forwards through L, and then backwards through U
-            i = step if step < size else 2 * size - 1 - step
-            start, stop = (rows[i], diagonal[i]) if step < size else (diagonal[i] + 1, rows[i + 1])
-            re, im, re_2, im_2 = load(work, i * _ENTRY, LANES), load(work, i * _ENTRY + LANES, LANES), zero, zero
+def substitute(pattern: Pattern, factors: Floats, x: Floats, first: int, stride: int) -> None:
+    """Solve in place, forwards through L and then backwards through U.
+
+    The members' real parts of the unknown in place i start at x[first + 2 i stride], and their imaginary
+    parts ``stride`` later.
+    """
+    starts, diagonal, columns, _ = pattern
+    size, zero = len(diagonal), fill(0.0, LANES)
+    for step in range(2 * size):
+        i = step if step < size else 2 * size - 1 - step
+        start, stop = (starts[i], diagonal[i]) if step < size else (diagonal[i] + 1, starts[i + 1])
+        for group in range(len(factors) if start < stop or step >= size else 0):
+            lanes, values = first + group * LANES, group * len(columns) * _ENTRY
+            own = lanes + 2 * i * stride
+            re, im, re_2, im_2 = load(x, own, LANES), load(x, own + stride, LANES), zero, zero
             for entry in range(np.uint64(start), np.uint64(stop)):
-                at, source = columns[entry], np.int64(entry) * _ENTRY
-                p, q = load(values, source, LANES), load(values, source + LANES, LANES)
-                u, v = load(work, at, LANES), load(work, at + LANES, LANES)
+                at, source = lanes + columns[entry] * (2 * stride), values + np.int64(entry) * _ENTRY
+                p, q = load(factors, source, LANES), load(factors, source + LANES, LANES)
+                u, v = load(x, at, LANES), load(x, at + stride, LANES)
                 re, im, re_2, im_2 = re - p * u, im - p * v, re_2 + q * v, im_2 - q * u
             re, im = re + re_2, im + im_2
             if step >= size:
-                p, q = load(values, diagonal[i] * _ENTRY, LANES), load(values, diagonal[i] * _ENTRY + LANES, LANES)
+                pivot = values + diagonal[i] * _ENTRY
+                p, q = load(factors, pivot, LANES), load(factors, pivot + LANES, LANES)
                 re, im = re * p - im * q, re * q + im * p
-            store(work, i * _ENTRY, re)
-            store(work, i * _ENTRY + LANES, im)
-        for i in range(size):
-            for lane in range(lanes):
-                x[order[i], first + lane] = complex(work[i * _ENTRY + lane], work[i * _ENTRY + LANES + lane])
+            store(x, own, re)
+            store(x, own + stride, im)
 
 
-def _elimination_order(matrix: Sparse) -> Ints:
-    """Each unknown's place, by minimum degree. SuperLU gives that with an incomplete factorisation too."""
-    sizes = abs(matrix).tocoo()
-    dominant = sparse.csc_array(sizes + sparse.diags_array(2 * sizes.sum(axis=0) + 1))
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    places = spilu(dominant, drop_tol=1.0, fill_factor=1, **options).perm_c
-    return np.asarray(places, np.int64)
+@functools.lru_cache(maxsize=16)
+def _analysed(size: int, rows_and_columns: bytes) -> tuple[Pattern, Ints]:
+    """The pattern, and which of its entries each triplet adds to. Neighbouring setups share both."""
+    rows, columns = np.frombuffer(rows_and_columns, np.int64).reshape(2, -1)
+    place = elimination_order(size, rows, columns)
+    flat = place[rows] * size + place[columns]
+    used = np.unique(flat)
+    starts, diagonal, filled = _fill_in(np.searchsorted(used, size * np.arange(size + 1)), used % size)
+    entries = np.searchsorted(np.repeat(size * np.arange(size), np.diff(starts)) + filled, flat)
+    return Pattern(starts, diagonal, filled.astype(np.int32), place), entries
 
 
 class Family:
-    """For a real A and S. A's diagonal must hold the decay rates."""
+    """For a real or complex A, whose diagonal must hold the decay rates, and a real S."""
 
-    def __init__(self, matrix: Sparse, slope: Sparse | None = None) -> None:
-        size, order = matrix.shape[0], _elimination_order(matrix)
-        parts = [each.tocoo() for each in (matrix, sparse.eye_array(size), *([] if slope is None else [slope]))]
-        places = [order[part.row] * size + order[part.col] for part in parts]
-        used = np.unique(np.concatenate(places))
-        self._rows, self._diagonal, columns = _pattern(np.searchsorted(used, size * np.arange(size + 1)), used % size)
-        filled = np.repeat(size * np.arange(size), np.diff(self._rows)) + columns
-        self._parts = np.zeros((len(columns), 3))
-        for index, part, place in zip((0, 2, 1), parts, places, strict=False):
-            np.add.at(self._parts[:, index], np.searchsorted(filled, place), part.data)
-        self._columns, self._order = (columns * _ENTRY).astype(np.uint32), np.argsort(order)
-        self._least = _SMALLEST_PIVOT * float(np.abs(matrix.diagonal()).max())
-        self.member_bytes = 16 * len(columns)
+    def __init__(self, matrix: Triplets, slope: Triplets | None = None) -> None:
+        both, count = matrix + slope if slope else matrix, len(matrix.values)
+        self.pattern, entries = _analysed(
+            both.size, np.concatenate([both.rows, both.columns], dtype=np.int64).tobytes()
+        )
+        self._parts = np.zeros((length := len(self.pattern.columns), 3))
+        self._parts[:, 0] = np.bincount(entries[:count], matrix.values.real, length)
+        if np.iscomplexobj(matrix.values):
+            self._parts[:, 1] = np.bincount(entries[:count], matrix.values.imag, length)
+        if slope:
+            self._parts[:, 2] = np.bincount(entries[count:], slope.values, length)
+        self._least = -_SMALLEST_PIVOT * float(self._parts[self.pattern.diagonal, 0].min())
+        self.member_bytes = 16 * length
 
-    def factors(self, a: ArrayLike, b: ArrayLike) -> Floats:
-        """Of A + a S + b, for each of these a and b."""
-        numbers = np.array(np.broadcast_arrays(a, np.asarray(b).real, np.asarray(b).imag), np.float64)
-        numbers = np.pad(numbers, ((0, 0), (0, -numbers.shape[1] % LANES)), mode="edge")
-        found = np.empty((numbers.shape[1] // LANES, len(self._columns) * _ENTRY))
-        for group, out in enumerate(found):
+    def factors(self, a: Floats, b: Complexes) -> Floats:
+        """Of A + a S + b, for each pair of these a and b."""
+        found = aligned_empty(-(-len(a) // LANES), len(self._parts) * _ENTRY)
+        groups = max(50_000 // len(self._parts), 1)
+        for first in range(0, len(found), groups):
             checkpoint()
-            lanes = numbers[:, group * LANES : (group + 1) * LANES].flatten()
-            _factorise(self._rows, self._diagonal, self._columns, self._parts, lanes, self._least, out)
+            members = slice(first * LANES, None)
+            _factorise(self.pattern, self._parts, a[members], b[members], self._least, found[first : first + groups])
         return found
 
     def solve(self, factors: Floats, sources: np.ndarray) -> Complexes:
         """For ``sources`` at [unknown, member]."""
-        x = np.array(sources, complex, order="C")
-        _solve(self._rows, self._diagonal, self._columns, self._order, factors, x)
-        return x
+        place, members, x = self.pattern.place, sources.shape[1], np.zeros((len(sources), 2, LANES * len(factors)))
+        x[place, 0, :members], x[place, 1, :members] = sources.real, sources.imag
+        substitute(self.pattern, factors, x.reshape(-1), 0, x.shape[2])
+        return x[place, 0, :members] + 1j * x[place, 1, :members]

@@ -1,5 +1,7 @@
 """The steady state of a Liouvillian L, and its resolvent (iω − L)⁻¹ at many frequencies."""
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,32 +18,42 @@ _FEW_FREQUENCIES = 12
 @dataclass(frozen=True)
 class Stationary:
     state: Floats
-    unique: bool
+    condition: float
+    """The condition number of ``deflated``. Infinite where the state is not unique."""
     deflated: Floats
     """L with its zero eigenvalues moved left. It acts as L on anything that decays."""
     inverse: Floats
     """The inverse of ``deflated``."""
 
+    @property
+    def unique(self) -> bool:
+        return self.condition < SINGULAR
 
-def _norm(matrix: Floats | Complexes) -> float:
-    return float(np.abs(matrix).sum(axis=0).max())
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether rounding leaves four digits or more."""
+        return self.condition < SINGULAR / 100
+
+
+def _norm(matrix: Floats) -> float:
+    """The largest sum of a column's absolute values."""
+    return float(lapack.dlange("I", matrix.T))
 
 
 def stationary(liouvillian: Floats, trace: Floats, start: Floats) -> Stationary:
     """The state that ``start`` relaxes to."""
     scale = _norm(liouvillian) or 1.0
-    deflated = liouvillian - scale * np.outer(start, trace)
-    try:
-        inverse = np.asarray(np.linalg.inv(deflated), float)
-        if scale * _norm(inverse) < SINGULAR:
-            return Stationary(-scale * inverse @ start, True, deflated, inverse)
-    except np.linalg.LinAlgError:
-        pass
+    deflated = liouvillian - (scale * start)[:, None] * trace
+    factors, pivots, is_singular = lapack.dgetrf(deflated.T)
+    if not is_singular:
+        inverse = lapack.dgetri(factors, pivots, overwrite_lu=True)[0].T
+        if (condition := scale * _norm(inverse)) < SINGULAR:
+            return Stationary(inverse @ (-scale * start), condition, deflated, inverse)
     left, values, right = np.linalg.svd(liouvillian)
     null = values < scale * len(values) / SINGULAR
     projector = right[null].T @ np.linalg.pinv(left[:, null].T @ right[null].T) @ left[:, null].T
     deflated = liouvillian - scale * projector
-    return Stationary(projector @ start, False, deflated, np.linalg.pinv(deflated))
+    return Stationary(projector @ start, math.inf, deflated, np.linalg.pinv(deflated))
 
 
 @dataclass(frozen=True)
@@ -49,8 +61,12 @@ class Resolvent:
     """(iω − A)⁻¹ for a stable matrix A."""
 
     matrix: Floats
-    values: Complexes
-    """The eigenvalues of A."""
+
+    @functools.cached_property
+    def values(self) -> Complexes:
+        """The eigenvalues of A."""
+        real, imaginary, *_ = lapack.dgeev(self.matrix, compute_vl=0, compute_vr=0)
+        return np.asarray(real + 1j * imaginary)
 
     def between(self, left: Floats | Complexes, omega: Floats, right: Floats | Complexes) -> Complexes:
         """left (iω − A)⁻¹ right, at [ω, row, column]. ``left`` and ``right`` may have an ω axis too.
@@ -61,7 +77,9 @@ class Resolvent:
             values, vectors, inverse = eigenbasis(self.matrix)
             if inverse is not None:
                 return ((left @ vectors) / (1j * omega[:, None, None] - values)) @ (inverse @ right)
-        shifted = 1j * omega[:, None, None] * np.eye(len(self.matrix)) - self.matrix
+        shifted = np.empty((len(omega), *self.matrix.shape), complex)
+        shifted[:] = -self.matrix
+        shifted.reshape(len(omega), -1)[:, :: len(self.matrix) + 1] += 1j * omega[:, None]
         return left @ np.linalg.solve(shifted, right if right.ndim == 3 else right[None])
 
 
@@ -73,11 +91,6 @@ def eigenbasis(matrix: Floats | Complexes) -> tuple[Complexes, Complexes, Comple
     except np.linalg.LinAlgError:
         return values, vectors, None
     return values, vectors, inverse if np.abs(inverse).max(initial=0) < _DEFECTIVE else None
-
-
-def resolvent(matrix: Floats) -> Resolvent:
-    real, imag, *_ = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
-    return Resolvent(matrix, real + 1j * imag)
 
 
 def touched(drives: Floats) -> Ints:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.base.linalg import Sparse
+from coolcore.base.linalg import Sparse, Triplets
 from coolcore.solvers.gmres import Gmres
 from coolcore.solvers.lu_family import LANES, Family
 
@@ -28,7 +28,7 @@ def warm_scan(
 
     A mode (ω, V) adds V e^{iωt} + c.c. to L. Its first harmonic y = (iω − L)⁻¹ V x acts back as 2 Re V* y.
     """
-    family = Family(Sparse(deflated - shifts[len(shifts) // 2] * slope), slope)
+    family = Family(Triplets.of(deflated), Triplets.of(slope))
     frequencies = list(dict.fromkeys(omega for omega, _ in modes))
     points = LANES * int(
         np.clip(_CHUNK_BYTES // (LANES * family.member_bytes * (1 + len(frequencies))), 1, _MOST_POINTS // LANES)
@@ -36,10 +36,11 @@ def warm_scan(
     drives = [(omega, drive, drive.conj()) for omega, drive in modes]
 
     def chunk(steps: Floats) -> Floats:
-        static, moving = family.factors(steps, 0), {omega: family.factors(steps, -1j * omega) for omega in frequencies}
+        static, *others = (family.factors(steps, np.full(len(steps), -1j * omega)) for omega in (0.0, *frequencies))
+        oscillating = dict(zip(frequencies, others, strict=True))
 
         def acting_back(x: Floats) -> Floats:
-            back = np.sum([down @ family.solve(moving[omega], up @ x.T) for omega, up, down in drives], axis=0)
+            back = np.sum([down @ family.solve(oscillating[omega], up @ x.T) for omega, up, down in drives], axis=0)
             return np.ascontiguousarray(-family.solve(static, 2 * np.real(back)).real.T)
 
         def apply(energy: float, x: Floats) -> tuple[Floats, Floats]:
@@ -52,5 +53,4 @@ def warm_scan(
             curves.append(solver.solve(functools.partial(apply, energy), energy * first, cold @ readout, size)[1])
         return np.array(curves)
 
-    steps = shifts[len(shifts) // 2] - shifts
-    return np.hstack([chunk(steps[i : i + points]) for i in range(0, len(steps), points)])
+    return np.hstack([chunk(-shifts[i : i + points]) for i in range(0, len(shifts), points)])

@@ -86,7 +86,7 @@ def test_results_are_continuous_as_an_impurity_goes_to_zero(path):
     assert coolcore.analytic(impure, 1).reduction.states == coolcore.analytic(pure, 1).reduction.states
 
 
-@pytest.mark.parametrize("a_mhz", [0, 1e-7, 1e-4])
+@pytest.mark.parametrize("a_mhz", [0, 1e-7, 1e-4, 1.1e-4])
 @pytest.mark.parametrize("preset", ["ba-experiment", "ca-impure"])
 def test_a_nucleus_without_hyperfine_coupling_changes_nothing(preset, a_mhz):
     spinless = load_setup(preset)

@@ -9,11 +9,13 @@ from scipy.spatial.transform import Rotation
 
 import coolcore
 from coolcore import cooling_rate, load_setup, with_values
+from coolcore.cooling.ion import response
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.cooling.single_mode.mode_rate import SingleMode
 from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.model.motion import selected_mode
-from coolcore.solvers.periodic import Periodic
+from coolcore.solvers import periodic
+from coolcore.solvers.harmonics import Drive
 from tests.support.qutip_model import Ion
 
 N = [0.1, 30, 2500]
@@ -81,16 +83,16 @@ def test_the_cut_offs_chosen_agree_with_far_larger_ones(detuning, intensity, gau
     setup = with_values(load_setup("ba-experiment"), values | {"crystal.trap_mhz.z": trap})
     rest, motion = at_rest(setup), selected_mode(setup)
     eta, omega, n = motion.eta[0, 0], motion.omega[0], np.geomspace(0.1, 10**log_top, 24)
-    drive, force = rest.generator.dense_doppler(eta), eta @ rest.generator.absorption
-    solver = Periodic(rest.dense.steady, rest.dense.resolvent.values, drive, force, omega)
-    generous = -2e3 * omega * solver.by_fraction(omega * np.sqrt(n), stretch=2.5)[0]
+    solver = response.Response(rest, Drive(omega, eta[None], 0.0, 0 * eta)).continued_fraction
+    generous = -2e3 * omega * solver.with_cutoff(omega * np.sqrt(n), stretch=2.5)[0]
     assert cooling_rate(setup, n).rate_per_ms == pytest.approx(generous, rel=2e-4, abs=1e-6 * np.abs(generous).max())
 
 
 def test_a_cut_off_that_is_too_short_is_noticed_and_repaired(ba, monkeypatch):
     n = np.geomspace(1, 1e4, 30)
-    expected, guess = cooling_rate(ba, n).rate_per_ms, Periodic._cutoff
-    monkeypatch.setattr(Periodic, "_cutoff", lambda self, s: guess(self, s) // 3 + 2)
+    expected, guess = cooling_rate(ba, n).rate_per_ms, periodic.fourier_cutoffs
+    for module in (periodic, response):
+        monkeypatch.setattr(module, "fourier_cutoffs", lambda *arguments: guess(*arguments) // 3 + 2)
     assert cooling_rate(ba, n).rate_per_ms == pytest.approx(expected, rel=1e-4)
 
 

@@ -86,7 +86,7 @@ def test_n0_and_a_value_seen_before_solve_nothing_new(ba, monkeypatch):
 
     first = solve(Inputs(ba))[-1]
     solve(Inputs(ba).changed({"field.gauss": 5}))
-    monkeypatch.delattr("coolcore.solvers.periodic.Periodic.response")
+    monkeypatch.delattr("coolcore.cooling.ion.response.Response.at")
     monkeypatch.delattr("coolcore.solvers.lineshape.at_rest")
     assert solve(Inputs(ba))[-1] == first
     assert solve(Inputs(ba, 300).changed({"mode.heating_per_s": 10}))[-1] > first

@@ -77,7 +77,7 @@ def real_ion(setup, n0, size):
             # Parts of one decay operator that turn at different rates in this frame do not interfere.
             turning = (photons @ ion.detunings)[:, None] - photons @ ion.detunings
             for rate in np.unique(turning[part != 0].round(6)):
-                decays.append((math.sqrt(ion.decay_rates[name]) * (part * (turning.round(6) == rate)).T, mean_square))
+                decays.append((math.sqrt(ion.decay.rates[name]) * (part * (turning.round(6) == rate)).T, mean_square))
     noises = [math.sqrt(width) * np.diag(n) for width, n in zip(ion.linewidths, photons.T, strict=True)]
     drives = list(zip(ion.couplings, motion.eta[0, 0], strict=True))
     energies = ion.energies - photons @ ion.detunings

@@ -82,7 +82,7 @@ def _assumptions(setup: Setup, pair: Lambda, rabi: tuple[float, float], delta: f
     ion, omega = rest.ion, float(motion.omega[0]) / math.tau
     gamma = ion.widths[pair.upper]
     decays = sum(
-        rate * (ion.levels.dipoles[name][:, pair.upper] ** 2).sum(axis=0) for name, rate in ion.decay_rates.items()
+        rate * (ion.levels.dipoles[name][:, pair.upper] ** 2).sum(axis=0) for name, rate in ion.decay.rates.items()
     )
     branches = np.asarray(decays)[list(pair.lower)] / max(gamma, 1e-300)
     inside = float(rest.populations[[*pair.lower, pair.upper]].sum())

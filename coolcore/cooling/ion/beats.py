@@ -64,8 +64,7 @@ def beat_warnings(rest: AtRest, motion: Motion, rate_per_ms: Floats) -> list[str
     if rest.probes is None:
         return []
     ion, unknowns, warnings = rest.ion, rest.generator.basis.unknowns, []
-    level = np.unique([state.level for state in ion.levels.states], return_inverse=True)[1]
-    within_level = (level[unknowns.left] == level[unknowns.right]) & unknowns.photons.any(axis=1)
+    within_level = ion.levels.same_level[unknowns.left, unknowns.right] & unknowns.photons.any(axis=1)
     slowest = np.abs(ion.beat_rates(unknowns.photons[within_level])).min(initial=np.inf)
     if (slow := np.abs(rate_per_ms) > PER_MS * slowest).any():
         index = int(np.abs(rate_per_ms).argmax())

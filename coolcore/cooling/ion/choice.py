@@ -51,6 +51,7 @@ class Light:
     def ion(self) -> DrivenIon:
         return driven_ion_of(self.atom, self.field, self.beams)
 
+    @functools.cached_property
     def rounded(self) -> "Light":
         """Frequencies to Γ/16, strengths and linewidths to a sixth of themselves, and angles to a degree."""
         grid = self.atom.linewidth_mhz() / 16
@@ -122,5 +123,5 @@ def grown_at_rest(light: Light, probes: Probes) -> Unknowns:
 def unknowns_at_rest(light: Light, probes: Probes) -> Unknowns:
     ion = light.ion
     frame = frame_of(ion)
-    start = frame[0] if frame else first_set(ion) | grown_at_rest(light.rounded(), probes)
+    start = frame[0] if frame else grown_at_rest(light.rounded, probes) | first_set(ion)
     return truncated(ion, start, Probes(shifts=probes.shifts), SLACK * TOLERANCE).unknowns

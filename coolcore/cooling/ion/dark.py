@@ -1,5 +1,6 @@
 """What should be said of an ion at rest: that it goes dark, lacks a repumper, or is in too strong a field."""
 
+import functools
 import itertools
 import math
 
@@ -11,7 +12,7 @@ from coolcore.cooling.ion.choice import Light
 from coolcore.model.angular import BOHR_MHZ_PER_GAUSS
 from coolcore.model.generator import Generator
 from coolcore.model.levels import Levels
-from coolcore.setups.atom import fraction_text
+from coolcore.setups.atom import Atom, fraction_text
 
 DARK_POPULATION = 1e-9
 FAINT_POPULATION = 1e-4
@@ -79,10 +80,14 @@ def dark_warning(light: Light, generator: Generator, state: Floats, *, unique: b
     return f"The ion goes dark and is not cooled: {cause}.{several}"
 
 
-def fine_structure_warnings(light: Light) -> list[str]:
+def fine_structure_warnings(light: Light) -> tuple[str, ...]:
+    return _fine_structure_warnings(light.atom, light.field.gauss if light.field else 0.0)
+
+
+@functools.lru_cache(maxsize=8)
+def _fine_structure_warnings(atom: Atom, gauss: float) -> tuple[str, ...]:
     """Levels are not mixed, which holds while the Zeeman shifts are far below the splittings between them."""
-    scheme, gauss = light.atom.scheme, light.field.gauss if light.field else 0.0
-    warnings = []
+    scheme, warnings = atom.scheme, []
     for one, other in itertools.combinations(scheme.transitions.values() if gauss else (), 2):
         names = sorted({one.lower, one.upper} ^ {other.lower, other.upper})
         if len(names) == 2 and (one.lower == other.lower or one.upper == other.upper):
@@ -94,7 +99,7 @@ def fine_structure_warnings(light: Light) -> list[str]:
                     f"At {gauss:g} G the Zeeman shift of {shift_mhz:.0f} MHz passes 1 % of the fine structure between "
                     f"{names[0]} and {names[1]}. The model leaves out how the field mixes them."
                 )
-    return warnings
+    return tuple(warnings)
 
 
 def _missed_states(generator: Generator, state: Floats) -> str:
@@ -103,8 +108,7 @@ def _missed_states(generator: Generator, state: Floats) -> str:
     if not ion.levels.is_hyperfine:
         return ""
     nearest = np.where(ion.couplings != 0, np.abs(ion.line_detunings), np.inf).min(axis=(0, 1))
-    level = np.array([state.level for state in ion.levels.states])
-    best = np.array([nearest[level == name].min() for name in level])
+    best = np.where(ion.levels.same_level, nearest, np.inf).min(axis=1)
     missed = (nearest > _FAR_LINEWIDTHS * ion.linewidth) & (nearest > 5 * best) & np.isfinite(nearest)
     populations = generator.populations(state)
     if (share := populations[missed].sum()) < 0.6:

@@ -9,7 +9,7 @@ from coolcore.base.cache import cached
 from coolcore.base.errors import InputError
 from coolcore.cooling.ion.choice import Light, coarse, doppler_probes, frame_of, on_log_grid
 from coolcore.cooling.ion.micromotion import modulation_index
-from coolcore.cooling.ion.response import KRYLOV_INDEX, Response, shooting_seconds
+from coolcore.cooling.ion.response import MODERATE_INDEX, Response, shooting_seconds
 from coolcore.cooling.ion.rest import AtRest, rest_of, settled, widened
 from coolcore.model.generator import MAX_DENSE
 from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
@@ -52,7 +52,7 @@ def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: 
     moving = _motion_probes(eta, omega, s)
     found = truncated(rest.ion, unknowns, moving, TOLERANCE)
     # At a small amplitude the check at rest holds.
-    if not found.error or rest.dark or index_per_s * s < (KRYLOV_INDEX if len(found.unknowns) > _LARGE else 1):
+    if not found.error or rest.dark or index_per_s * s < (MODERATE_INDEX if len(found.unknowns) > _LARGE else 1):
         return found.unknowns, found.unknowns
     narrow, wide, both = found.unknowns, found.wider, Probes(((eta, omega),), moving.shifts, eta)
     # Narrow many-photon resonances hardly show in the estimates, so the wider set is much wider where that is cheap.
@@ -60,7 +60,7 @@ def _grown_in_motion(light: Light, probes: Probes, eta: Beams, omega: float, s: 
         if len(narrow) < _LARGE or wide == narrow:
             wide = truncated(rest.ion, wide, both, TOLERANCE / tightening, prune=False).unknowns
         index = float(index_per_s * s)
-        while index > KRYLOV_INDEX and shooting_seconds(len(wide), index) > _CHECK_SECONDS:
+        while index > MODERATE_INDEX and shooting_seconds(len(wide), index) > _CHECK_SECONDS:
             index /= 2
         if wide == narrow or _agree(light, narrow, wide, eta, omega, float(index / index_per_s)):
             return narrow, wide
@@ -83,5 +83,5 @@ def in_motion(rest: AtRest, eta: Floats, omega: float, s: float, *, generous: bo
     probes = _motion_probes(direction, omega, s)
     if frame_of(rest.ion) and truncated(rest.ion, unknowns, probes, math.inf).error < TOLERANCE / 5:
         return rest
-    narrow, wide = _grown_in_motion(rest.light.rounded(), rest.probes, direction, omega, s)
+    narrow, wide = _grown_in_motion(rest.light.rounded, rest.probes, direction, omega, s)
     return widened(rest, unknowns | (wide if generous and MAX_DENSE < len(narrow) < _LARGE / 2 else narrow), probes)

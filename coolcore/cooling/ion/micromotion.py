@@ -1,10 +1,12 @@
 """An ion at rest in an rf trap: its state over one period of the drive."""
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from coolcore.base.arrays import Floats
+from coolcore.base.arrays import Complexes, Floats
 from coolcore.base.errors import InputError
 from coolcore.base.linalg import Sparse
 from coolcore.model.generator import Generator
@@ -44,8 +46,20 @@ class Modulated:
         """The state at [phase Ωt, unknown]."""
         return self.harmonics.at(phases) @ self.state
 
+    def complex_harmonics(self, order: int) -> Complexes:
+        """x_p of x = Σ x_p e^{ipΩt}, at [p, unknown] for p = −``order`` ... ``order``."""
+        positive = np.zeros((order, self.state.shape[1]), complex)
+        positive[: self.harmonics.order] = (self.state[1::2] - 1j * self.state[2::2])[:order] / math.sqrt(2)
+        return np.vstack([positive[::-1].conj(), self.state[:1], positive])
+
+
+@functools.lru_cache(maxsize=2)  # the Lamb-Dicke rates and W(n) both ask
+def _modulated(generator: Generator, rf: float, excess: tuple[float, ...], order: int) -> Modulated:
+    doppler = generator.doppler(np.array(excess))
+    return Modulated(*periodic_state(generator.deflated, generator.source, doppler, rf, order))
+
 
 def modulated(generator: Generator, rf: float, excess: Floats, least_order: int = 0) -> Modulated:
     """Under micromotion with these modulation indices [beam]. Without rf there is the one harmonic."""
     order = max(rf_order(generator, float(modulation_index(generator, excess))), least_order) if rf else 0
-    return Modulated(*periodic_state(generator.deflated, generator.source, generator.doppler(excess), rf, order))
+    return _modulated(generator, rf, tuple(excess.tolist()), order)

@@ -1,22 +1,35 @@
-"""The light's force on one oscillating ion, by whichever engine suits it."""
+"""The light's force on one oscillating ion, by whichever engine is the quickest for it.
 
+One Krylov space serves all moderate amplitudes. Larger ones go to the continued fraction if the ion has few unknowns
+and no rf, and otherwise to shooting.
+"""
+
+import functools
 import math
 
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.base.linalg import kron_sum
+from coolcore.base.jit import kernel
+from coolcore.base.linalg import Triplets
 from coolcore.cooling.ion.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
 from coolcore.cooling.ion.rest import AtRest
 from coolcore.model.generator import Generator
-from coolcore.solvers.amplitudes import FirstHarmonic
+from coolcore.solvers.amplitudes import HARMONICS_PER_GROUP, FirstHarmonic, Modulation
+from coolcore.solvers.continued_fraction import LANES
 from coolcore.solvers.harmonics import TAIL, Drive, fourier_cutoff
 from coolcore.solvers.imex import Equation
-from coolcore.solvers.periodic import Periodic
+from coolcore.solvers.periodic import ContinuedFraction, fourier_cutoffs, is_accurate
 from coolcore.solvers.shooting import Shooting
 
-KRYLOV_INDEX = 6.0
-"""The modulation index up to which one Krylov space costs less than shooting."""
+MODERATE_INDEX = 6.0
+"""The modulation index up to which a Krylov space is cheap for any ion."""
+KRYLOV_INDEX = 13.0
+"""Up to this one it costs less than shooting."""
+_SMALLEST_INDEX = 1e-8
+_MOST_DENSE_VECTORS, _MOST_SPARSE_VECTORS = 300, 600
+_DENSE_RESIDUAL, _SPARSE_RESIDUAL = 1e-8, 1e-6
+_NO_EIGENVALUES = np.zeros(0, np.complex128)
 
 
 def equation_of(generator: Generator) -> Equation:
@@ -30,54 +43,169 @@ def shooting_seconds(size: int, index: float, rf_ratio: float = 0.0, rf_index: f
     return 3e-8 * steps * phases * size * (120 + size / 2)
 
 
+@kernel
+def _cheaper_by_krylov(index: Floats, cutoffs: np.ndarray, coupled: int) -> int:
+    """For how many of these rising modulation indices a Krylov space saves most over the continued fraction.
+
+    Times are in nanoseconds, fitted to a profile. A poor guess costs speed only.
+    """
+    best, most_saved, by_fraction, m = 0, 0.0, 0.0, float(coupled)
+    for i in range(len(index)):
+        if (len(index) - 1 - i) % LANES == 0:  # the continued fraction takes its amplitudes in groups
+            by_fraction += min(i + 1, LANES) * (cutoffs[i] * (m**3 / 4 + 1.5 * m**2) + 60 * m**2)
+        vectors = 8 + m * index[i] ** 1.15 / 4
+        length = m * HARMONICS_PER_GROUP * (cutoffs[i] // HARMONICS_PER_GROUP + 1)
+        saved = by_fraction - vectors * length * (0.45 * m + 0.15 * vectors) - 1.5e5
+        if i == len(index) - 1:  # the continued fraction need not be set up at all
+            saved += 2.5e5 + 8 * m**2 * cutoffs[i]
+        if saved > most_saved and vectors < _MOST_DENSE_VECTORS:
+            best, most_saved = i + 1, saved
+    return best
+
+
+def _in_rf_harmonics(rest: AtRest, drive: Drive, order: int) -> tuple[Triplets, Modulation]:
+    """L and V on the harmonics e^{ipΩt} of the state, for p = −``order`` ... ``order``."""
+    generator, harmonics = rest.generator, np.arange(-order, order + 1)
+    size, own = generator.size, np.arange(generator.size)
+    coupled = np.flatnonzero((drive.eta @ generator.photons).any(axis=0))
+
+    def doppler(shifts: Floats, rows: np.ndarray) -> Triplets:
+        return Triplets(size, rows, generator.partner[rows], (shifts @ generator.photons)[rows])
+
+    one, raising = np.eye(len(harmonics)), np.eye(len(harmonics), k=-1)
+    deflated = generator.deflated_entries.within(one)
+    deflated += Triplets(size, own, own, np.ones(size)).within(np.diag(-1j * drive.rf * harmonics))
+    shifted = np.flatnonzero(drive.excess @ generator.photons)
+    deflated += doppler(drive.excess, shifted).within(0.5j * drive.rf * (raising - raising.T))
+
+    speeds = drive.eta * (1 + drive.orders * drive.rf / drive.omega)[:, None]
+    sizes = np.abs(speeds).max(axis=1)
+    sizeable = np.maximum(sizes, sizes[::-1]) > 1e-5 * sizes.max()
+    offsets = [np.eye(len(harmonics), k=-round(p)) for p in drive.orders[sizeable]]
+    up, down = (
+        functools.reduce(
+            Triplets.__add__, (doppler(row, coupled).within(at) for row, at in zip(each, offsets, strict=True))
+        )
+        for each in (speeds[sizeable], speeds[::-1][sizeable])
+    )
+    force = np.equal.outer(harmonics, drive.orders) @ drive.eta @ generator.absorption
+    state = modulated(
+        generator, drive.rf, drive.excess, len(drive.eta) // 2 + bool(drive.excess.any())
+    ).complex_harmonics(order)
+    starts = size * np.arange(len(harmonics))
+    mirror, everywhere = np.add.outer(starts[::-1], own).ravel(), np.add.outer(starts, coupled).ravel()
+    return deflated, Modulation(
+        up.rows, up.columns, up.values, down.values, mirror, state.ravel(), force.ravel(), everywhere, len(coupled)
+    )
+
+
+def _without_rf(rest: AtRest, eta: Floats) -> tuple[Triplets, Modulation]:
+    generator = rest.generator
+    shifts = eta @ generator.photons
+    coupled, own = np.flatnonzero(shifts), np.arange(generator.size)
+    values, state, force = shifts[coupled], rest.state.astype(complex), eta @ generator.absorption
+    modulation = Modulation(coupled, generator.partner[coupled], values, values, own, state, force, coupled, 0)
+    return generator.deflated_entries, modulation
+
+
 class Response:
     """force · Re x_1 / s at amplitudes s = ω√n. It keeps its work, so later amplitudes cost less."""
 
     def __init__(self, rest: AtRest, drive: Drive) -> None:
-        self._rest, self._drive, generator = rest, drive, rest.generator
-        indices = 2 * modulation_index(generator, drive.eta) / drive.omega
-        self._index_per_s, self._rf_index_per_s = indices[len(indices) // 2], indices @ (drive.orders != 0)
-        self._dense: Periodic | None = None
+        self._rest, self._drive = rest, drive
+        indices = modulation_index(rest.generator, drive.eta) * (2 / drive.omega)
+        self._index_per_s = float(indices[len(indices) // 2])
+        self._rf_index_per_s = float(indices.sum()) - self._index_per_s if drive.rf else 0.0
+        self._dense = None if drive.rf else rest.dense
         self._space: FirstHarmonic | None = None
-        self._reach = 0.0
-        self._shooting: Shooting | None = None
-        if rest.dense and not drive.rf and self._index_per_s:
-            eta, steady, resolvent = drive.eta[0], rest.dense.steady, rest.dense.resolvent
-            force = eta @ generator.absorption
-            self._dense = Periodic(steady, resolvent.values, generator.dense_doppler(eta), force, drive.omega)
+        self._reach = self._force_norm = self._stretch = 0.0
 
-    def _extend_space(self, s: Floats, stretch: float) -> None:
+    def _cutoffs(self, s: Floats) -> np.ndarray:
+        """Where the eigenvalues are not at hand, a few more harmonics allow for narrow resonances."""
+        index = self._index_per_s * s
+        if self._dense and self._rest.probes is None:
+            return fourier_cutoffs(index, self._dense.resolvent.values * complex(1 / self._drive.omega))
+        return fourier_cutoffs(index, _NO_EIGENVALUES) + (1 + index // 6).astype(np.int64)
+
+    def _rf_order(self, s: float, stretch: float) -> int:
         drive, generator = self._drive, self._rest.generator
-        rf_index = float(modulation_index(generator, drive.excess) + self._rf_index_per_s * s.max())
-        order = math.ceil(stretch * max(rf_order(generator, rf_index), len(drive.eta) // 2)) if drive.rf else 0
-        cutoff = math.ceil(stretch * (fourier_cutoff(self._index_per_s * s.max()) + 4))
-        self._space, self._reach = None, float(s.max())
-        if (2 * order + 1) * cutoff * generator.size > MAX_SIZE:
-            return
-        rest = modulated(generator, drive.rf, drive.excess, order)
-        sidebands = rest.harmonics.sidebands(len(drive.eta))
-        speeds = drive.eta * (1 + drive.orders * drive.rf / drive.omega)[:, None]
-        velocity = kron_sum(zip(sidebands, map(generator.doppler, speeds), strict=True))
-        force = np.einsum("ph,pk->hk", sidebands[:, 0].conj(), drive.eta @ generator.absorption).ravel()
-        self._space = FirstHarmonic(rest.deflated, rest.state.ravel(), velocity, force, drive.omega, s, cutoff)
+        if not drive.rf:
+            return 0
+        index = float(modulation_index(generator, drive.excess)) + self._rf_index_per_s * s
+        return math.ceil(stretch * max(rf_order(generator, index) - 1, 2))
 
-    def _by_krylov(self, s: Floats) -> Floats:
+    def _fits(self, s: float, cutoff: int, stretch: float = 1.0) -> bool:
+        return (2 * self._rf_order(s, stretch) + 1) * cutoff * self._rest.generator.size <= MAX_SIZE
+
+    def _for_krylov(self, s: Floats) -> Floats:
+        """Those of the amplitudes that a new Krylov space should serve, rising."""
+        s = np.sort(s)
+        cutoffs, index = self._cutoffs(s), self._index_per_s * s
+        if self._dense:
+            coupled = int(np.count_nonzero(self._drive.eta[0] @ self._rest.generator.photons))
+            return s[: _cheaper_by_krylov(index, cutoffs, coupled) if self._dense.steady.unique else 0]
+        count = int(np.searchsorted(index, 1.001 * KRYLOV_INDEX))
+        while count and not self._fits(float(s[count - 1]), int(cutoffs[count - 1])):
+            count -= 1
+        return s[:count]
+
+    def _build_space(self, s: Floats, stretch: float = 1.0) -> None:
+        drive, reach, dense = self._drive, float(s[-1]), self._dense
+        cutoff = math.ceil(stretch * self._cutoffs(s[-1:])[0])
+        if not self._fits(reach, cutoff, stretch):
+            return
+        if drive.rf:
+            deflated, modulation = _in_rf_harmonics(self._rest, drive, self._rf_order(reach, stretch))
+        else:
+            deflated, modulation = _without_rf(self._rest, drive.eta[0])
+        limits = (_DENSE_RESIDUAL, _MOST_DENSE_VECTORS) if dense else (_SPARSE_RESIDUAL, _MOST_SPARSE_VECTORS)
+        inverse = dense.steady.inverse if dense else None
+        self._space = FirstHarmonic(deflated, inverse, modulation, drive.omega, s[-16:], cutoff, *limits)
+        self._stretch = stretch
+        self._reach, self._force_norm = reach, math.sqrt(modulation.force @ modulation.force)
+
+    def _from_space(self, s: Floats) -> tuple[Floats, bool]:
+        """NaN where a check fails, and whether too few harmonics were a cause."""
+        assert self._space
+        response, head, tail, residual = self._space.at(s)
+        head += 1e-300
+        if self._dense:
+            largest = self._force_norm * head
+            converged = is_accurate(response, largest, residual / head)
+            enough = is_accurate(response, largest, (tail / head) ** 2)
+        else:
+            converged, enough = residual < 10 * _SPARSE_RESIDUAL * self._space.start_norm, tail <= 2 * TAIL * head
+        return np.where(converged & enough, response, np.nan), bool((converged > enough).any())
+
+    def by_krylov(self, s: Floats) -> Floats:
+        """NaN where another engine is quicker, or the space fails its checks."""
         values = np.full(len(s), np.nan)
-        for stretch in (1.0, 1.6):
-            if stretch > 1 or s.max() > self._reach:
-                self._extend_space(s, stretch)
-            if self._space is None:
-                break
-            found, tail = self._space.at(s)
-            values = np.where(tail <= 2 * TAIL, found, values)
-            if not (np.isfinite(tail) & np.isnan(values)).any():
-                break
+        if (beyond := s[s > self._reach]).size and (worthwhile := self._for_krylov(beyond)).size:
+            self._build_space(worthwhile)
+        if (near := s <= self._reach).any():
+            values[near], is_short = self._from_space(s[near])
+            if (
+                is_short
+                and self._stretch == 1
+                and (worthwhile := self._for_krylov(s[failed := near & np.isnan(values)])).size
+            ):
+                self._build_space(np.append(worthwhile, self._reach), 1.6)
+                values[failed] = self._from_space(s[failed])[0]
         return values
 
+    @functools.cached_property
+    def continued_fraction(self) -> ContinuedFraction:
+        assert self._dense
+        generator, eta, dense = self._rest.generator, self._drive.eta[0], self._dense
+        drive, force = generator.dense_doppler(eta), eta @ generator.absorption
+        return ContinuedFraction(dense.steady, dense.resolvent.values, drive, force, self._drive.omega)
+
+    @functools.cached_property
+    def _shooting(self) -> Shooting:
+        generator, drive = self._rest.generator, self._drive
+        return Shooting(equation_of(generator), drive, modulated(generator, drive.rf, drive.excess).at)
+
     def by_shooting(self, s: Floats) -> Floats:
-        if self._shooting is None:
-            generator, drive = self._rest.generator, self._drive
-            self._shooting = Shooting(equation_of(generator), drive, modulated(generator, drive.rf, drive.excess).at)
         # Below this amplitude the response is linear, and rounding would take over.
         least = 1e-3 * min(1.0, self._rest.relaxation / self._drive.omega + 0.03) / self._index_per_s
         return self._shooting.response(np.maximum(s, least))
@@ -86,11 +214,8 @@ class Response:
         """NaN where no affordable cut-off passes its check."""
         if not self._index_per_s:
             return np.zeros(len(s))
-        if self._dense:
-            return self._dense.response(s)
-        values = np.full(len(s), np.nan)
-        if (near := self._index_per_s * s <= 1.001 * KRYLOV_INDEX).any():
-            values[near] = self._by_krylov(s[near])
+        s = np.maximum(s, _SMALLEST_INDEX / self._index_per_s)
+        values = self.by_krylov(s)
         if (left := np.isnan(values)).any():
-            values[left] = self.by_shooting(s[left])
+            values[left] = self.continued_fraction.response(s[left]) if self._dense else self.by_shooting(s[left])
         return values

@@ -1,16 +1,17 @@
 """The ion at rest under the beams: the starting point of every other calculation."""
 
 import functools
+import math
 import sys
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import SuperLU
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.linalg import sparse_lu
-from coolcore.cooling.ion.choice import SLACK, Light, coarse, frame_of, rest_probes, unknowns_at_rest
+from coolcore.cooling.ion.choice import SLACK, Light, coarse, frame_of, on_log_grid, rest_probes, unknowns_at_rest
 from coolcore.cooling.ion.dark import (
     dark_warning,
     fine_structure_warnings,
@@ -24,12 +25,14 @@ from coolcore.model.motion import Motion
 from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
 from coolcore.model.unknowns import LEAK, Unknowns
 from coolcore.setups.schema import Setup
-from coolcore.solvers.stationary import Resolvent, Stationary, resolvent, stationary
+from coolcore.solvers.stationary import Resolvent, Stationary, stationary
 
 PER_MS = 1e3
 """Rates are worked out per µs, and reported per ms."""
 _RITZ_VALUES = 12
 _VISIBLE = 0.02
+_EXACT_STATE = 1e9
+"""Up to this condition number, the dense steady state is exact enough to tell whether the ion is dark."""
 _TRIED_MODES = 6
 _STALLED = 3e-8
 """An ion that relaxes more slowly than this times Γ, a few times a second, counts as dark."""
@@ -72,44 +75,57 @@ class AtRest:
 
     def rounding_per_ms(self, motion: Motion) -> Floats:
         """For each mode, the rate under which a result is rounding, as where a symmetry makes it zero."""
-        return 1e-14 * PER_MS * (motion.eta**2).max(axis=2).sum(axis=1) * self.ion.linewidth
+        return 1e-14 * PER_MS * self.ion.linewidth * motion.eta_squared
 
 
-def _slowest_visible_decay(generator: Generator, lu: SuperLU, state: Floats) -> float:
+def _slowest_visible_decay(generator: Generator, solve: Callable[[Floats], Floats], state: Floats) -> float:
     """Among the slowest modes of L₀, those that take a part in the force's response to a Doppler shift.
 
     Others do not count, such as the polarisation of a nucleus that has no hyperfine coupling.
     """
     mixture = np.cos(1.0 + np.arange(len(generator.photons)) ** 2)
-    space = np.linalg.qr(lu.solve(mixture @ generator.turned(state))[:, None])[0]
-    for _ in range(min(_RITZ_VALUES, generator.size - 1) - 1):
-        space = np.linalg.qr(np.column_stack([space, lu.solve(space[:, -1])]))[0]
-    values, vectors = np.linalg.eig(space.T @ lu.solve(space))
-    shares = np.linalg.lstsq(vectors, np.eye(len(values))[0], rcond=None)[0]
-    weights = np.abs(generator.absorption @ space @ vectors * shares).max(axis=0)
+    count = max(min(_RITZ_VALUES, generator.size - 1), 1)
+    space, images = np.zeros((count, generator.size)), np.zeros((count, generator.size))
+    vector = solve(mixture @ generator.turned(state))
+    for k in range(count):
+        before = vector.dot(vector)
+        for _ in range(2):
+            vector = vector - space.dot(vector).dot(space)
+        if not (after := vector.dot(vector)) > 1e-26 * before and k:
+            space, images = space[:k], images[:k]
+            break
+        space[k] = vector / math.sqrt(after)
+        images[k] = vector = solve(space[k])
+    values, vectors = np.linalg.eig(space @ images.T)
+    shares = np.linalg.solve(vectors, np.eye(len(values))[0])
+    weights = np.abs(generator.absorption @ space.T @ vectors * shares).max(axis=0)
     return float(np.abs((1 / values).real)[weights >= _VISIBLE * weights.max()].min())
 
 
-def settled(light: Light, probes: Probes | None, unknowns: Unknowns) -> AtRest:
-    """The steady state on these unknowns."""
+def settled(light: Light, probes: Probes | None, unknowns: Unknowns, relaxation: float = 0.0) -> AtRest:
+    """The steady state on these unknowns. The ``relaxation`` rate is found too, unless it is given."""
     generator, dense, unique = Generator(light.ion, unknowns), None, True
     frame = frame_of(generator.ion)
     if generator.size <= MAX_DENSE:
         steady = stationary(generator.dense_liouvillian, generator.trace, generator.ground_state)
-        dense, unique = Dense(steady, resolvent(steady.deflated)), steady.unique
+        dense, unique = Dense(steady, Resolvent(steady.deflated)), steady.unique
     if dense and frame and not light.atom.scheme.nuclear_spin:
-        state, relaxation = dense.steady.state, -float(dense.resolvent.values.real.max())
+        state, relaxation = dense.steady.state, relaxation or -float(dense.resolvent.values.real.max())
         dark = is_dark(generator, state, unique=unique)
     else:
         # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
-        dense, lu = dense if unique else None, sparse_lu(generator.deflated)
-        state = lu.solve(generator.source)
+        dense = dense if dense and dense.steady.is_well_conditioned else None
+        if dense and dense.steady.condition < _EXACT_STATE:
+            solve, state = dense.steady.inverse.dot, dense.steady.state
+        else:
+            solve = sparse_lu(generator.deflated).solve
+            state = solve(generator.source)
         # A dark ion has only those coherences that the solver's own slight return to the ground level feeds.
-        fed = lu.solve(LEAK * generator.ion.linewidth * (state - generator.ground_state))
+        fed = solve(LEAK * generator.ion.linewidth * (state - generator.ground_state))
         dark = (
             is_dark(generator, state) or np.abs(generator.turned(fed)).max() > np.abs(generator.turned(state)).max() / 2
         )
-        relaxation = 0.0 if dark else _slowest_visible_decay(generator, lu, state)
+        relaxation = 0.0 if dark else relaxation or _slowest_visible_decay(generator, solve, state)
         dark = relaxation < _STALLED * generator.ion.linewidth or is_dark_without_field(light, generator, state)
     warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
     return AtRest(
@@ -142,20 +158,29 @@ def widened(rest: AtRest, start: Unknowns, probes: Probes, tolerance: float = SL
     found = truncated(rest.ion, start, probes, tolerance).unknowns
     if found == rest.generator.basis.unknowns:
         return rest
-    return replace(settled(rest.light, rest.probes, found), relaxation=rest.relaxation)
+    return settled(rest.light, rest.probes, found, rest.relaxation)
+
+
+@cached
+def _grown_for_modes(light: Light, probes: Probes, modes: tuple[tuple[Beams, float], ...]) -> Unknowns:
+    return truncated(light.ion, unknowns_at_rest(light, probes), Probes(modes), 0.9 * TOLERANCE, prune=False).unknowns
 
 
 @cached
 def _for_modes(rest: AtRest, modes: tuple[tuple[Beams, float], ...]) -> AtRest:
-    return widened(rest, rest.generator.basis.unknowns, Probes(modes), TOLERANCE)
+    assert rest.probes
+    rounded = tuple((eta, on_log_grid(omega, 8)) for eta, omega in modes)
+    start = rest.generator.basis.unknowns | _grown_for_modes(rest.light.rounded, rest.probes, rounded)
+    return widened(rest, start, Probes(modes), TOLERANCE)
 
 
 def for_modes(rest: AtRest, motion: Motion) -> AtRest:
     """On unknowns that hold for these modes' Lamb-Dicke figures. Of many, a few across the band are tried."""
     if rest.probes is None or rest.dark:
         return rest
-    sizes = np.abs(motion.eta).max(axis=2)
-    rising = [index for index in np.argsort(motion.omega).tolist() if sizes[index].any()]
-    tried = [part[len(part) // 2] for part in np.array_split(rising, min(len(rising), _TRIED_MODES))] if rising else []
-    etas = [coarse(motion.strongest_eta(index) / sizes[index].max()) for index in tried]
+    sizes = np.abs(motion.eta).max(axis=(1, 2))
+    tried = [index for index in np.argsort(motion.omega).tolist() if sizes[index]]
+    if len(tried) > _TRIED_MODES:
+        tried = [part[len(part) // 2] for part in np.array_split(tried, _TRIED_MODES)]
+    etas = [coarse(motion.strongest_eta(index) / sizes[index]) for index in tried]
     return _for_modes(rest, tuple(zip(etas, motion.omega[tried].tolist(), strict=True)))

@@ -9,7 +9,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.progress import duration_text
 from coolcore.cooling.ion.in_motion import in_motion
 from coolcore.cooling.ion.micromotion import modulation_index
-from coolcore.cooling.ion.response import KRYLOV_INDEX, Response, shooting_seconds
+from coolcore.cooling.ion.response import MODERATE_INDEX, Response, shooting_seconds
 from coolcore.cooling.ion.rest import PER_MS, AtRest, for_modes
 from coolcore.model.motion import Motion, alike
 from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state
@@ -113,7 +113,7 @@ class SingleMode:
             return np.zeros(len(n))
         self._check(n.max())
         s, rest = self._omega * np.sqrt(n), for_modes(self._rest, self._motion)
-        moderate = 1.001 * KRYLOV_INDEX * self._omega / self.index_per_root_n
+        moderate = 1.001 * MODERATE_INDEX * self._omega / self.index_per_root_n
         rate = -2 * PER_MS * self._omega * np.sum([sites.response(rest, s, moderate) for sites in self._sites], axis=0)
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()

@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached, holds
-from coolcore.cooling.ion.response import KRYLOV_INDEX
+from coolcore.cooling.ion.response import MODERATE_INDEX
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.cooling.single_mode.mode_rate import MAX_INDEX, MAX_N, SingleMode
 from coolcore.model.motion import selected_mode
@@ -29,7 +29,7 @@ _INDEX_EDGES = np.concatenate([[12.0, 18.0, 26.0, 36.0, 48.0], np.arange(64.0, M
 _LOG_STEP = 0.3
 _TOLERANCE = 2e-4
 # Away from the dense fast path, W is found sixteen amplitudes at a time, and each costs in step with its β.
-_SPARSE_EDGES = KRYLOV_INDEX * np.array([0.25, *2.0 ** np.arange(9)])
+_SPARSE_EDGES = MODERATE_INDEX * np.array([0.25, *2.0 ** np.arange(9)])
 _SPARSE_TOLERANCE = 2e-3
 _SEARCH_SECONDS = 2.0
 _SUBDIVISIONS = 12
@@ -60,7 +60,7 @@ def _joined(tables: Iterable[RateTable]) -> RateTable:
 def _nodes(low: float, high: float, mode: SingleMode) -> Floats:
     """ln n"""
     index = mode.index_per_root_n
-    if not mode.is_quick and index * math.sqrt(high) > 1.001 * KRYLOV_INDEX:
+    if not mode.is_quick and index * math.sqrt(high) > 1.001 * MODERATE_INDEX:
         return 2 * np.log(np.linspace(low**0.5, high**0.5, 16))
     step = min(max(0.3, index * math.sqrt(low) / 150), 1.2)
     knee = min(max((2 * step / _LOG_STEP / index) ** 2 if index else high, low), high)

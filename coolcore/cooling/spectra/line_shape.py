@@ -43,7 +43,7 @@ def scan_unknowns(setup: Setup, beam: int, detunings_mhz: Floats, tolerance: flo
     """The elements of ρ that are needed along this scan."""
     ion = Light.of(setup).ion
     if (frame := frame_of(ion)) and frame[1]:
-        return Truncation(frame[0], 0.0, frame[0])
+        return Truncation(frame[0])
     return truncated(ion, least_set(ion), _probes(setup, beam, _shifts(setup, beam, detunings_mhz)), tolerance)
 
 
@@ -56,7 +56,8 @@ def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[L
         if at_dip.unknowns != found.unknowns:
             scan = replace(scan, generator=Generator(ion, at_dip.unknowns))
             curve = scan.at_rest()
-        found = Truncation(at_dip.unknowns, max(found.error, at_dip.error), found.wider | at_dip.wider)
+        both = found, at_dip
+        found = Truncation(at_dip.unknowns, max(found.error, at_dip.error), lambda: both[0].wider | both[1].wider)
     for tightening in 3.0 ** np.arange(1, 6):
         if found.error < TOLERANCE / 20:
             return scan, curve, []
@@ -88,7 +89,7 @@ def excited_population(
         found = scan_unknowns(setup, beam, detunings_mhz)
     else:
         unknowns = least_set(ion) if frame_of(ion) else least_set(ion) | held
-        found = Truncation(unknowns, 0.0, unknowns)
+        found = Truncation(unknowns)
     rf, excess = (motion.rf, motion.excess) if motion else (0.0, np.zeros((1, ion.beam_count)))
     scan = LineScan(Generator(ion, found.unknowns), beam, _shifts(setup, beam, detunings_mhz), rf, excess)
     if scan.is_dense and is_dark(scan.generator, (base := scan.base_point[1]).state, unique=base.unique):

@@ -40,7 +40,7 @@ class LineScan:
         if self.generator.size > MAX_DENSE or self.excess.any():
             return False
         # Next to gigahertz splittings, the dense solve cannot tell very slow optical pumping from none.
-        return self.base_point[1].unique or not self.generator.ion.levels.is_hyperfine
+        return self.base_point[1].is_well_conditioned or not self.generator.ion.levels.is_hyperfine
 
     @functools.cached_property
     def base_point(self) -> tuple[float, Stationary]:
