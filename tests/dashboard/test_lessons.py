@@ -3,7 +3,7 @@ import pytest
 import coolcore
 from coolcore import InputError
 from coolcore_dashboard.compute.readout import Readout
-from coolcore_dashboard.lessons.goals import judge
+from coolcore_dashboard.lessons.goals import check_goal
 from coolcore_dashboard.lessons.lesson import built_in, lesson_after, lesson_from_query, read_lesson
 from coolcore_dashboard.views.tabs.learn import _view
 
@@ -13,7 +13,7 @@ NAMES = ("doppler", "dark-state", "bright-resonance", "beyond-lamb-dicke", "detu
 def passes(lesson, inputs):
     while not (readout := Readout(inputs)).complete:
         pass
-    return all(judge(readout, goal.figure, goal.at_least, goal.at_most).met for goal in lesson.goal)
+    return all(check_goal(readout, goal.figure, goal.at_least, goal.at_most).met for goal in lesson.goal)
 
 
 def test_the_names_in_links_never_change():

@@ -94,7 +94,7 @@ def test_refusals_name_the_control_and_keep_the_last_good_setup_in_view(visitor,
     visitor.settles_on("n0=200.0")
     visitor.type("Crystal Trap z", 1e-6)  # so weak that η is enormous
     for _ in ("now", "after a reload"):
-        visitor.says("those of the last setup that had an answer")
+        visitor.says("those of the last setup that could be solved")
         check_plots(visitor, ba, 200)
         expect(visitor.button("Report")).to_be_disabled()
         visitor.page.wait_for_url(re.compile("good="))

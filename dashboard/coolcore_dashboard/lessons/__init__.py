@@ -1,1 +1,1 @@
-"""Guided explorations: ``lesson.py`` reads them, ``goals.py`` judges them, and the TOML files are the six built in."""
+"""The lessons: ``lesson.py`` reads them, ``goals.py`` checks their goals, and the TOML files are the six built in."""

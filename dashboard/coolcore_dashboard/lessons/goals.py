@@ -1,4 +1,4 @@
-"""The live figures on which a lesson can set a goal."""
+"""The live values on which a lesson can set a goal."""
 
 import math
 from collections.abc import Callable
@@ -53,9 +53,9 @@ class GoalStatus:
     met: bool
 
 
-def judge(readout: Readout, figure: str, at_least: float | None, at_most: float | None) -> GoalStatus:
-    """A figure that does not exist, such as the steady state of a mode that heats, meets no goal."""
-    label, unit, measure = GOAL_VALUES[figure]
+def check_goal(readout: Readout, name: str, at_least: float | None, at_most: float | None) -> GoalStatus:
+    """A value that does not exist, such as the steady state of a mode that heats, meets no goal."""
+    label, unit, measure = GOAL_VALUES[name]
     value = measure(readout)
     bounds = [
         f"{word} {number(end)}{unit}" for word, end in (("at least", at_least), ("at most", at_most)) if end is not None

@@ -40,6 +40,7 @@ class Control(_Table):
 
 class LessonGoal(_Table):
     figure: str
+    """The name of the value to check, one of ``GOAL_VALUES``."""
     at_least: FiniteFloat | None = None
     at_most: FiniteFloat | None = None
 
@@ -94,7 +95,7 @@ class Lesson(_Table):
         return tuple(sliders)
 
     def within(self, inputs: Inputs) -> Inputs:
-        """The lesson's start, with its own controls where ``inputs`` has them. Nothing else can be carried in."""
+        """The lesson's start, with its own controls where ``inputs`` has them. A link can set nothing else."""
         try:
             return self.start().changed(
                 {path: slider.value(inputs) for slider in self.sliders() for path in slider.paths}

@@ -1,7 +1,7 @@
 """The setup's tables as Param classes: the field, a beam, a sideband, the trap and the mode.
 
 Each parameter declares one control, with its label, unit and explanation. Setting it asks the visitor's state for the
-change, and a value that is refused springs back. The frozen ``Setup`` stays the one record of what is set.
+change, and a refused value returns to what it was. The frozen ``Setup`` stays the one record of what is set.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from coolcore_dashboard.state.inputs import MAX_N0, Inputs
 
 
 class NumberWithUnit(param.Number):
-    """A number with a unit. Its slider spans ``softbounds``, or else suits its value and gets to ``reach`` at least."""
+    """Its slider spans ``softbounds``. Without them, the range follows the value, and goes up to ``reach`` at least."""
 
     __slots__ = ["log", "optional", "reach", "unit"]
 
@@ -39,13 +39,13 @@ class Controls(param.Parameterized):
 
     table: ClassVar[str] = ""
     paths: ClassVar[dict[str, str]] = {}
-    """Within the table, for the parameters whose name is not their key."""
+    """The path within the table, for each parameter whose name differs from it."""
 
     def __init__(self, state: Any) -> None:
         super().__init__()
         self.state, self._used, self._following = state, list[str](), False
         self.before_following: list[Callable[[], object]] = []
-        """What menus do to have the choice on offer that they are about to be given."""
+        """Callbacks that update a menu's options before its new value is set."""
 
     def path(self, key: str) -> str:
         return f"{self.table}.{self.paths.get(key, key)}".lstrip(".")
@@ -161,7 +161,7 @@ class BeamControls(Controls):
 
 
 class SidebandControls(Controls):
-    offset_mhz = NumberWithUnit("Offset", "MHz", "The sideband's frequency less the carrier's.")
+    offset_mhz = NumberWithUnit("Offset", "MHz", "The sideband's frequency minus the carrier's.")
     ratio = NumberWithUnit("Ratio", "", "The sideband's intensity over the carrier's.", reach=0.2)
 
     def __init__(self, state: Any, beam: int, index: int) -> None:

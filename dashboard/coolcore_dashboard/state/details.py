@@ -93,7 +93,7 @@ class SetupDetails(Controls):
     def write(self, key: str, value: Any) -> None:
         state = self.state
         if key == "species":
-            start = with_values(starting_setup(value), {"title": None})  # which the first edits would make untrue
+            start = with_values(starting_setup(value), {"title": None})  # the first edit would make the title untrue
             state.load(start, origin=f"the built-in setup for {value}", solvable=False, beam=0)
             state.note = f"These are beams that cool {value}, to start from. Undo brings your setup back."
         elif key == "title":
@@ -103,14 +103,14 @@ class SetupDetails(Controls):
 
 
 class BeamDetails(Pointed, BeamControls):
-    """Of whichever beam ``index`` points to. Its strength can be read and set in every unit."""
+    """The controls of the beam at ``index``. Its strength can be read and set in every unit."""
 
     beam_name = param.String(label="Name", doc="It starts the beam's parameter paths, as in NAME.detuning_mhz.")
     on = param.Boolean(label="Switched on", doc="Switching off sets the strength to zero, and remembers it.")
     transition = param.String(label="Transition", doc="The beam drives every line of it, however far off.")
     hyperfine_line = param.String(label="Count from", doc="The zero-field line from which the detuning counts.")
     laser = param.String(label="Laser", doc="Beams with one name here share their phase noise and linewidth.")
-    line = param.String(label="Line", doc="For the two figures below, among those that the polarisation drives.")
+    line = param.String(label="Line", doc="The line to which the Rabi frequency and light shift below refer.")
     saturation = NumberWithUnit("Saturation", "I/Iₛₐₜ", "2Ω²/A², with A the transition's partial decay rate.")
     line_rabi_mhz = NumberWithUnit("Rabi on the line", "MHz", "With the polarisation and Clebsch-Gordan factors.")
     light_shift_mhz = NumberWithUnit(
@@ -126,9 +126,9 @@ class BeamDetails(Pointed, BeamControls):
         line, beam = scheme.transitions[self.beam.transition], self.beam
         pairs = itertools.product(scheme.f_values(line.lower), scheme.f_values(line.upper))
         return {"": "the levels' centres"} | {
-            f"{low:g} {high:g}": f"F = {fraction_text(low)} → F′ = {fraction_text(high)}"
-            for low, high in pairs
-            if (scheme.nuclear_spin and abs(low - high) <= 1) or (low, high) == (beam.f_lower, beam.f_upper)
+            f"{lower:g} {upper:g}": f"F = {fraction_text(lower)} → F′ = {fraction_text(upper)}"
+            for lower, upper in pairs
+            if (scheme.nuclear_spin and abs(lower - upper) <= 1) or (lower, upper) == (beam.f_lower, beam.f_upper)
         }
 
     def lines(self) -> list[str]:
@@ -165,8 +165,8 @@ class BeamDetails(Pointed, BeamControls):
             case "transition":
                 self._edit(key, transition=value, f_lower=None, f_upper=None)
             case "hyperfine_line":
-                low, high = map(float, value.split()) if value else (None, None)
-                self._edit("f_lower", f_lower=low, f_upper=high)
+                lower, upper = map(float, value.split()) if value else (None, None)
+                self._edit("f_lower", f_lower=lower, f_upper=upper)
             case "laser":
                 self._join_laser(value.strip())
             case "line":

@@ -1,4 +1,4 @@
-"""Edits that change a setup's shape: its beams, sidebands, ions and level scheme. Each gives new ``Inputs``."""
+"""Edits that change a setup's structure: its beams, sidebands, ions and level scheme. Each gives new ``Inputs``."""
 
 import contextlib
 import copy
@@ -35,7 +35,7 @@ def _strengths(beams: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any
 
 
 class Draft:
-    """A setup as plain data. What is kept by a beam's name or position travels with the beam while it is edited."""
+    """A setup as plain data, for editing. Settings that refer to a beam by name or index stay with that beam."""
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self.data = inputs, setup_to_data(inputs.setup)
@@ -101,7 +101,7 @@ def rename_beam(inputs: Inputs, index: int, name: str) -> Inputs:
 
 
 def add_sideband(inputs: Inputs, beam: int, like: int | None = None) -> Inputs:
-    """A new sideband or, on the other side of the carrier as a modulator makes it, a copy of the one at ``like``."""
+    """Add a sideband. With ``like``, mirror that one about the carrier, as a modulator does."""
     draft = Draft(inputs)
     sidebands = draft.beams[beam].setdefault("sidebands", [])
     new = {"offset_mhz": 100.0, "ratio": _NEW_RATIO}

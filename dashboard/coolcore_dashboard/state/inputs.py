@@ -20,19 +20,19 @@ CONDITIONS = {
     "temperature_mk": (0, MAX_TEMPERATURE_MK),
     "efficiency_percent": (0, 100),
 }
-"""The limits of each number that is no part of the setup."""
+"""The limits of each input that is not part of the setup."""
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything that the live plots depend on."""
+    """The setup, and the settings of the page that are not saved in a setup file."""
 
     setup: Setup
     n0: float = 100.0
     temperature_mk: float = 0.0
-    """Of the spectrum."""
+    """The temperature of every mode, for the spectrum only."""
     beam: int = 0
-    """The one that the spectrum scans."""
+    """The index of the beam that the spectrum scans."""
     switched_off: tuple[tuple[str, float], ...] = ()
     """The path of each strength that was switched to zero, and the value that it gets back."""
     target: float = 1.0
@@ -54,7 +54,7 @@ class Inputs:
 
 
 def check_solvable(setup: Setup) -> Setup:
-    """Refuse a setup that is well formed but has no answer, such as an unstable trap."""
+    """Refuse a setup that is well formed but cannot be solved, such as an unstable trap."""
     all_modes(setup)
     selected_mode(setup)
     return setup

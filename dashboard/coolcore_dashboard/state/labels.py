@@ -52,7 +52,7 @@ _BARE = {
 
 
 @dataclass(frozen=True)
-class Place:
+class ControlLocation:
     """``kind(state, *indices)`` makes the controls, and ``key`` is the parameter among them."""
 
     kind: type[Controls]
@@ -64,15 +64,15 @@ class Place:
         return self.kind.param[self.key]
 
 
-def place_of(path: str, setup: Setup) -> Place | None:
+def place_of(path: str, setup: Setup) -> ControlLocation | None:
     if path in _PLAIN:
-        return Place(_PLAIN[path][0], (), _PLAIN[path][1])
+        return ControlLocation(_PLAIN[path][0], (), _PLAIN[path][1])
     for index, beam in enumerate(setup.beams):
         key = path.removeprefix(f"{beam.name}.")
         if key != path and key != "name" and key in controls.BeamControls.param:
-            return Place(controls.BeamControls, (index,), key)
+            return ControlLocation(controls.BeamControls, (index,), key)
         if key != path and (found := re.fullmatch(r"sidebands\.(\d+)\.(offset_mhz|ratio)", key)):
-            return Place(controls.SidebandControls, (index, int(found[1])), found[2])
+            return ControlLocation(controls.SidebandControls, (index, int(found[1])), found[2])
     return None
 
 

@@ -2,7 +2,7 @@
 
 ``preset=NAME`` and then ``PATH=VALUE`` for each difference from it or, for a setup that no preset
 leads to, ``setup=`` with its packed TOML. The ``CONDITIONS``, ``beam``, ``tab``, ``lesson``, ``pin``,
-``off`` (what is switched off) and, beside a setup with no answer, ``good`` (the last that had one) hold the rest.
+``off`` (what is switched off) and, beside a setup that cannot be solved, ``good`` (the last that could) hold the rest.
 Nothing in a link is ever taken as a file's name.
 """
 
@@ -107,7 +107,7 @@ def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple
         inputs = replace(inputs, target=OPENING_TARGET)
     values = dict([(key, value) for key, value in query.items() if key not in _NOT_PATHS][:_MOST_VALUES])
     try:
-        # Together first, since some values hold only in company, as a mode's frequency and η do.
+        # Together first, since some values are valid only as a pair, such as a mode's frequency and η.
         inputs = _changed(inputs, values) if values else inputs
     except InputError:
         for key, value in values.items():
@@ -128,5 +128,5 @@ def from_query(query: Mapping[str, str], fallback: Setup | None = None) -> tuple
 
 
 def inputs_within(query: Mapping[str, str], key: str) -> Inputs | None:
-    """Those that are packed into ``pin`` or ``good``."""
+    """The inputs that are packed into ``pin`` or ``good``."""
     return from_query(dict(parse_qsl(unpack(query[key]))))[0] if key in query else None

@@ -68,7 +68,7 @@ class Provenance:
 
     @classmethod
     def guessed(cls, setup: Setup) -> "Provenance":
-        """For a setup that comes with no word of its origin, as one in a link does."""
+        """For a setup of unknown origin, such as one in a link."""
         if found := preset_titled(setup.title):
             edits = {path: new for path, (_, new) in differences(found[1], setup).items()} if found[1] != setup else {}
             return cls(f"the preset {found[0]}", found[1], (AppliedResult(_EARLIER, edits),) if edits else ())
@@ -91,7 +91,7 @@ def shown_title(setup: Setup, start: Setup | None = None) -> str:
 
 
 def annotated_toml(inputs: Inputs) -> str:
-    """The setup's file, under comments that say what its keys cannot: that it is edited, and what is switched off."""
+    """The setup as TOML, with comments that say which preset it was edited from, and what is switched off."""
     setup, comments = inputs.setup, []
     if (found := preset_titled(setup.title)) and found[1] != setup:
         comments.append(f"Edited from the preset {found[0]}, whose title it keeps.")

@@ -30,8 +30,8 @@ def _to(value: Any) -> str:
 
 class PageState(param.Parameterized):
     inputs = param.ClassSelector(class_=Inputs)
-    pinned = param.ClassSelector(class_=Inputs, doc="What the faint traces show.")
-    loaded = param.Event(doc="More than a slider has moved, so the controls may have to be rebuilt.")
+    pinned = param.ClassSelector(class_=Inputs, doc="The inputs of the pinned, faint curves.")
+    loaded = param.Event(doc="The setup has changed by more than a slider move, so the controls may need rebuilding.")
     message = param.String(doc="Why the last change was refused.")
     note = param.String(doc="What the last change did, where that is not plain to see.")
     tab = param.Selector(objects=list(TABS), default=TABS[0], label="Tabs")
@@ -45,9 +45,9 @@ class PageState(param.Parameterized):
         self.history, self.provenance = History(), Provenance.guessed(self.setup)
         self.last_edit = "The page as it opened"
         self.last_good: Inputs | None = None
-        """The latest inputs that had an answer."""
+        """The latest inputs that could be solved."""
         self.labels: dict[str, str] = {}
-        """Those of the tabs' own controls, by the name of the library's argument."""
+        """The labels of the tabs' own controls, by the name of the library's argument."""
 
     @property
     def setup(self) -> Setup:
@@ -62,7 +62,7 @@ class PageState(param.Parameterized):
         return Snapshot(self.inputs, self.provenance, self.lesson, self.last_edit)
 
     def worded(self, message: str) -> str:
-        """A message of the library's, with the controls' labels in place of paths, and numbers as the page has them."""
+        """Reword a library message for the page: control labels for parameter paths, and 10⁻⁵ for 1e-05."""
         message = _EXPONENTIAL.sub(lambda found: number(float(found[0]), 6), message)
         return with_labels(message, self.setup, self.labels)
 
@@ -94,7 +94,7 @@ class PageState(param.Parameterized):
             inputs = self.inputs.changed(values)
             names = (label_of(path, self.setup) + _to(value) for path, value in values.items())
             if dragged and self.hold and not self.lesson:
-                with contextlib.suppress(InputError):  # the setup has no answer, and so no resonance to hold
+                with contextlib.suppress(InputError):  # the setup cannot be solved, so there is no resonance to hold
                     inputs = self.inputs.changed(held_values(self.setup, values))
             self._step(inputs, ", ".join(names), drag=tuple(values) if dragged else None)
 
@@ -105,7 +105,7 @@ class PageState(param.Parameterized):
             self.attempt(lambda: self._step(replace(self.inputs, beam=self.setup.beam_index(name)), f"Scan of {name}"))
 
     def take(self, inputs: Inputs, edit: str, note: str = "") -> None:
-        """Take edited inputs, which ``edit`` describes. They need have no answer yet."""
+        """Take edited inputs, which ``edit`` describes. They need not be solvable yet."""
         self._step(inputs, edit, note=note, loaded=True)
 
     def edit(self, setup: Setup, edit: str, note: str = "") -> None:
@@ -114,7 +114,7 @@ class PageState(param.Parameterized):
     def load(
         self, setup: Setup, *, origin: str = "", lesson: Any = None, solvable: bool = True, **settings: Any
     ) -> None:
-        """Start from another setup, which comes from ``origin``. With ``solvable``, one with no answer is refused."""
+        """Start from another setup, which comes from ``origin``. With ``solvable``, refuse one that has no solution."""
         if solvable:
             check_solvable(setup)
         origin = f"the lesson '{lesson.title}'" if lesson else origin
@@ -125,7 +125,7 @@ class PageState(param.Parameterized):
     def apply(
         self, values: Mapping[str, Any], source: str = "a calculation", evidence: Iterable[Any] = (), note: str = ""
     ) -> bool:
-        """Take the values that ``source`` found. The report names it, and holds its sections, the ``evidence``."""
+        """Apply the values of a fit or an optimum. The report names the ``source``, and shows its ``evidence``."""
 
         def step() -> None:
             setup = with_tuned(self.setup, values)
@@ -154,7 +154,7 @@ class PageState(param.Parameterized):
         self.travel(1)
 
     def restore(self) -> None:
-        """Go back to the last inputs that had an answer, as a step that can itself be undone."""
+        """Go back to the last inputs that could be solved, as a step that can itself be undone."""
         if self.last_good:
             known = [each.provenance for each in self.history.past if each.inputs == self.last_good]
             self._step(self.last_good, "Back to the last good setup", known[-1] if known else None, loaded=True)

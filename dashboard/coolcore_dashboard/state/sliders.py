@@ -48,7 +48,7 @@ class SliderSpec:
 
     @property
     def name(self) -> str:
-        """As it reads away from its group's heading."""
+        """The label with the beam's name, for use away from the group's heading."""
         beam = self.group.removeprefix("Beam ")
         return self.label if beam == self.group else f"{beam} {self.label.lower().replace('rabi', 'Rabi')}"
 
@@ -98,11 +98,11 @@ def slider_for(setup: Setup, path: str) -> SliderSpec:
 def _detuning_range(setup: Setup, beam: int) -> tuple[float, float]:
     try:
         return scan_range(setup, beam)
-    except InputError:  # the setup has no answer, and the sliders are the way out of that
+    except InputError:  # the setup cannot be solved, and the user needs the sliders to mend it
         return setup.beams[beam].detuning_mhz - 25, setup.beams[beam].detuning_mhz + 25
 
 
 def sliders_for(setup: Setup) -> tuple[SliderSpec, ...]:
-    """The mode's own first, then the rest in the order of the setup file."""
+    """The mode's sliders first, then the rest in the order of the setup file."""
     sliders = [slider_for(setup, path) for path in tunable_values(setup)]
     return START, *sorted(sliders, key=lambda slider: slider.group != "Mode")

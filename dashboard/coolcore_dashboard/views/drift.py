@@ -1,4 +1,4 @@
-"""A series of fits as the Watch tab words it: its status, the newest correction, and the table of files."""
+"""The Watch tab's text for a series of fits: its status, the newest correction, and the table of files."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from coolcore_dashboard.views.summaries import setting_label
 from coolcore_dashboard.views.widgets.markup import notice, notices, pick_button, table, tag, wrapping
 from coolcore_dashboard.workspace.following import Series
 
-FIGURES = {
+PREDICTED = {
     "recool_time_ms": Axis("Recooling time", "ms"),
     "lamb_dicke_rate_per_ms": Axis("Cooling rate at low n", "1/ms"),
     "steady_state_n": Axis("Steady-state n"),
@@ -38,7 +38,7 @@ def value_point(fit: FittedScan, path: str) -> Point:
     return NOWHERE if value is None or error is None else (value, value - error, value + error)
 
 
-def figure_point(fit: FittedScan, name: str) -> Point:
+def predicted_point(fit: FittedScan, name: str) -> Point:
     low, high = getattr(fit, _BANDS[name]) if name in _BANDS else (None, None)
     return getattr(fit, name), low, high
 
@@ -62,7 +62,7 @@ def intended_value(setup: Setup, path: str) -> float | None:
 
 
 def most_drifting(fits: Sequence[FittedScan]) -> str:
-    """The path whose values scatter most, against their errors; the first, unless that is plain to see."""
+    """The path whose values scatter most, relative to their errors. If none drifts clearly, the first."""
 
     def scatter(path: str) -> float:
         value, low, _ = np.array([value_point(fit, path) for fit in fits], float).T

@@ -1,4 +1,4 @@
-"""The moves that people make at the table, as controls."""
+"""Controls that tune the beams for EIT cooling: go to a dark resonance, hold it, and place the bright resonance."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ class Moves(pn.viewable.Viewer):
             "Set the pump's strength so that the cooling band peaks at the selected mode.",
             align="start",
         )
-        title = [Markup(heading("Moves", "What one does at the table, on the chosen beam."))] if titled else []
+        title = [Markup(heading("EIT tuning", "Tune the chosen beam for EIT cooling."))] if titled else []
         self._view = stack(*title, self._go, Tick.from_param(visit.state.param.hold), bright, gap=4)
 
     def __panel__(self) -> Any:

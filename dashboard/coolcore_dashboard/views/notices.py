@@ -9,8 +9,8 @@ from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.widgets.markup import Markup, notice, notices
 
 _STALE = (
-    '<div class="notice info">The faded figures and plots are those of the last setup that had an answer. Carry on, or '
-    '<button class="small" data-pick="restore">go back to it</button></div>'
+    '<div class="notice info">The faded values and plots are those of the last setup that could be solved. '
+    'Carry on, or <button class="small" data-pick="restore">go back to it</button></div>'
 )
 
 

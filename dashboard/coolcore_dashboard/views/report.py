@@ -57,7 +57,7 @@ def _origins(inputs: Inputs, provenance: Provenance) -> str:
 def _applied(provenance: Provenance) -> list[Section]:
     """Each calculation whose values were taken, as it was then, in the order of time."""
     sources = [source for source in provenance.sources if source.evidence]
-    lead = "Applied to the setup: {}. Its figures are for the settings of that moment."
+    lead = "Applied to the setup: {}. Its results are for the settings at that time."
     return [
         Section(f"Step {step}: {each.title}", each.plots, notice(lead.format(source.name), "info") + each.html)
         for step, source in enumerate(sources, start=1)
@@ -66,7 +66,7 @@ def _applied(provenance: Provenance) -> list[Section]:
 
 
 def report(readout: Readout, sections: Sequence[Section], provenance: Provenance, outdated: Iterable[str] = ()) -> str:
-    """The first of ``sections`` leads. ``outdated`` names the calculations that are left out for being so."""
+    """The first of ``sections`` opens the report. ``outdated`` names the calculations that are left out."""
     setup, inputs = readout.setup, readout.inputs
     title = shown_title(setup, provenance.start) or f"Cooling of {setup.atom.species}"
     left_out = ", ".join(f"'{label}'" for label in outdated)

@@ -1,4 +1,4 @@
-"""What the rf drive comes to: the Mathieu q, and each beam's modulation index."""
+"""The sidebar's summary of the rf drive: the Mathieu q, and each beam's modulation index."""
 
 from coolcore.base.errors import InputError
 from coolcore.lab.beam_table import excess_modulation_index

@@ -58,7 +58,7 @@ def decay_summary(result: CoolingFit) -> str:
     error = f" ± {duration(result.recool_time_error_ms)}" if result.recool_time_error_ms else ""
     text = (
         f"Time to n̄ = 1: {duration(result.recool_time_ms)}{error}. W = {number(result.rate_per_ms)} ± "
-        f"{number(result.rate_error_per_ms, 2)} /ms, and the floor is {number(result.steady_state_n)}."
+        f"{number(result.rate_error_per_ms, 2)} /ms, and the steady-state n̄ is {number(result.steady_state_n)}."
     )
     return notice(text, "info") + notices(result.warnings)
 

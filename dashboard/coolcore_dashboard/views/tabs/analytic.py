@@ -43,7 +43,7 @@ class _Content:
 
 
 def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
-    """Each formula's value, and the exact figure to hold it against."""
+    """Each formula's value, and the exact value to compare it with."""
     n, n0 = forms.n, readout.inputs.n0
 
     def at_start(curve: np.ndarray | None) -> str:
@@ -53,10 +53,10 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
         f"exact: {number(-n0 * readout.rate_at(n0))} /ms",
         f"exact: {number(readout.capture_range, none='no zero found')}",
     )
-    low = None if forms.low_dn_per_ms is None else float(-forms.low_dn_per_ms[0] / n[0])
+    lamb_dicke = None if forms.low_dn_per_ms is None else float(-forms.low_dn_per_ms[0] / n[0])
     return [
         (at_start(forms.rational_dn_per_ms), exact),
-        (f"W = {number(low)} /ms", f"exact: {number(float(readout.low.rate_per_ms[0]))} /ms"),
+        (f"W = {number(lamb_dicke)} /ms", f"exact: {number(float(readout.low.rate_per_ms[0]))} /ms"),
         (
             f"{number(forms.plateau_dn_per_ms)} /ms",
             f"exact peak: {number(float(np.nanmin(forms.exact_dn_per_ms)))} /ms",
@@ -72,7 +72,7 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
 def _lesson(forms: Analytic, capture: float | None) -> str:
     estimate, failing = forms.capture_range_estimate, sum(not check.holds for check in forms.reduction.assumptions)
     if not (estimate and capture):
-        return "There is no capture range here to hold the estimate against."
+        return "There is no capture range here to compare the estimate with."
     text = (
         f"The formula puts the capture range at {number(estimate)}, {number(estimate / capture, 2)} times the true "
         f"{number(capture)}. It keeps one harmonic, so even for an ideal three-level system it is about twice too high."
@@ -98,7 +98,7 @@ def _reduction(forms: Analytic) -> str:
     return (
         heading(
             "The three-level reduction",
-            "The nearest dark resonance, with its legs' mean detuning and rms Rabi frequency.",
+            "The nearest dark resonance, with its two beams' mean detuning and rms Rabi frequency.",
         )
         + table(("Leg", "Δ (MHz)", "Ω (MHz)"), rows)
         + tag(
@@ -116,7 +116,7 @@ class AnalyticTab(Tab):
         bounds=(1, 100),
         step=1,
         label="Harmonics kept, q_max",
-        doc="The rational form keeps one. Watch how many the hot end needs.",
+        doc="The rational form keeps one harmonic. Large n needs many more.",
     )
 
     def __init__(self, visit: Visit) -> None:

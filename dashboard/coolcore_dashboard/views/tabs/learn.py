@@ -22,7 +22,7 @@ from coolcore.plots.levels import EXPLANATION, level_diagram
 from coolcore.plots.period import period_animation
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
-from coolcore_dashboard.lessons.goals import GoalStatus, judge, mode_rates
+from coolcore_dashboard.lessons.goals import GoalStatus, check_goal, mode_rates
 from coolcore_dashboard.lessons.lesson import MAX_BYTES, Lesson, built_in, lesson_after, read_lesson
 from coolcore_dashboard.lessons.progress import LessonProgress
 from coolcore_dashboard.views.lesson_text import lesson_list, lesson_text
@@ -186,7 +186,7 @@ class LearnTab(Tab):
     def solve(self, readout: Readout, settings: Lesson | None) -> _Content | None:
         if not settings:
             return None
-        goals = [judge(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
+        goals = [check_goal(readout, goal.figure, goal.at_least, goal.at_most) for goal in settings.goal]
         names = [*settings.plots, *["ion"] * settings.animation]
         return _Content(settings, {name: _view(name, readout) for name in names}, goals)
 

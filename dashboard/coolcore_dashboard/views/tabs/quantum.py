@@ -47,14 +47,14 @@ class QuantumTab(Tab):
         100.0,
         bounds=(0.1, 1e4),
         label="Rates up to n",
-        doc="The quantum rate is worked out at each half decade up to here. High n takes longer.",
+        doc="The quantum rate is computed at each half decade up to here. High n takes longer.",
     )
     start_n = param.Number(
         10.0,
         bounds=(0, 1e3),
         softbounds=(0.1, 300),
         label="Evolve from n",
-        doc="The mean phonon number at the start. The ladder, and the time it takes, grow with it.",
+        doc="The mean phonon number at the start. The Fock space, and the computing time, grow with it.",
     )
     motion = param.Selector(
         objects={"coherent": "pac", "thermal": "thermal"},
@@ -77,7 +77,7 @@ class QuantumTab(Tab):
         self._window = Runner(
             visit,
             "Quantum rates",
-            "Work out W from a window of Fock states at each n.",
+            "Compute W from a window of Fock states at each n.",
             self._window_task,
             lambda *_: visit.refresh(),
         )
@@ -159,7 +159,7 @@ class QuantumTab(Tab):
 
     def draw(self, content: Frame, readout: Readout) -> None:
         self._models.show(content, readout.inputs)
-        # Until a button has been pressed, its plot shows what it will start from or be held against.
+        # Until a button has been pressed, its plot shows what it will start from or be compared with.
         if self._evolution.result is None:
             self._phonons.show(plots.start_frame(self.start_n, self.motion == "thermal"))
             self._moment.html = tag("span", "This is the start. “Evolve” follows it in time.", "soft")

@@ -37,10 +37,10 @@ _HEIGHT = "225px"
 class WatchTab(Tab):
     shows_readout = False
 
-    figure = param.Selector(
-        objects={axis.label: name for name, axis in drift.FIGURES.items()},
+    predicted = param.Selector(
+        objects={axis.label: name for name, axis in drift.PREDICTED.items()},
         label="Cooling",
-        doc="The predicted figure that is plotted.",
+        doc="The predicted value that is plotted.",
     )
     count = param.Selector(
         objects={f"last {count} scans": str(count) for count in (20, 100, 1000, 10000)},
@@ -67,7 +67,7 @@ class WatchTab(Tab):
         self._apply = Action("Apply to sliders", self._apply_fit, "Move the sliders to this scan's fitted values.")
         self._open = Action("Open in the Fit tab", self._open_file, "See how it is read, and change the choices.")
         self._now = Action("Fit the waiting files now", self._fit_waiting, "Take them as they are.")
-        self._older = Action("Fit older files", self._fit_older, f"Read the newest {BACKLOG} of those left alone.")
+        self._older = Action("Fit older files", self._fit_older, f"Read the newest {BACKLOG} of those not read yet.")
         self._pattern = inputs.Entry(
             label="Only files named",
             description="Text or patterns, such as scan_493 or *.h5, with spaces between. Empty means every file.",
@@ -83,14 +83,14 @@ class WatchTab(Tab):
         )
         csv = Download("Table as CSV", "fits.csv", self._csv, "Every scan's values, cooling and corrections.")
         self._fits = stack(
-            row(self._path, self.choice("figure"), self.choice("count"), csv),
+            row(self._path, self.choice("predicted"), self.choice("count"), csv),
             grid(*self._cards, columns="1fr 1fr 1fr"),
         )
         one_scan = stack(self._advice, row(self._apply, self._open))
         self._one_scan = grid(one_scan, self._scan, columns="minmax(0, 2fr) minmax(0, 1fr)")
         self._body = stack(self._fits, self._one_scan, self._files, self._steering, gap=8, visible=False)
         self.view = stack(row(self._status, self._back), self._body)
-        self.param.watch(lambda *_: self._show(), ["figure", "count"])
+        self.param.watch(lambda *_: self._show(), ["predicted", "count"])
         self.state.param.watch(lambda _: self._show(), "tab")
         self._workspace.listen(visit, self._show)
         self._show()
@@ -160,16 +160,20 @@ class WatchTab(Tab):
         self._path.offer({each: setting_label(newest.setup, each).label for each in newest.values}, path)
         self._offering = False
         # Recooling times from different n₀ cannot be compared.
-        comparable = [fit.n0 == newest.n0 or self.figure != "recool_time_ms" for fit in fits]
+        comparable = [fit.n0 == newest.n0 or self.predicted != "recool_time_ms" for fit in fits]
         cooling = [
-            drift.figure_point(fit, self.figure) if same else drift.NOWHERE
+            drift.predicted_point(fit, self.predicted) if same else drift.NOWHERE
             for fit, same in zip(fits, comparable, strict=True)
         ]
         is_current = any(
             seen.entry.fit is newest and seen.choices.setup == intended for seen in self._series.seen.values()
         )
-        aim = newest.intended_cooling[self.figure] if is_current else None
-        frames: list[Frame | None] = [None, plots.against_time(entries, cooling, drift.FIGURES[self.figure], aim), None]
+        aim = newest.intended_cooling[self.predicted] if is_current else None
+        frames: list[Frame | None] = [
+            None,
+            plots.against_time(entries, cooling, drift.PREDICTED[self.predicted], aim),
+            None,
+        ]
         if path:
             values, changes = (
                 [point(fit, path) for fit in fits] for point in (drift.value_point, drift.correction_point)

@@ -22,11 +22,11 @@ from coolcore_dashboard.views.widgets.scene import Scene
 
 Wavevector = tuple[tuple[str, str], Any] | None
 _MOST_DOTS = 9
-_NO_KICK = 1e-3
+_LEAST_DELTA_K = 1e-3
 """rad/µm, below which Δk has no direction worth drawing."""
 
 
-def arrows(setup: Setup, selected: int, kick: Wavevector) -> list[dict[str, Any]]:
+def arrows(setup: Setup, selected: int, delta_k: Wavevector) -> list[dict[str, Any]]:
     assert setup.field
     found = [{"role": "field", "label": "B", "color": "currentColor", "vector": unit(setup.field.direction).tolist()}]
     for index, beam in enumerate(setup.beams):
@@ -35,18 +35,20 @@ def arrows(setup: Setup, selected: int, kick: Wavevector) -> list[dict[str, Any]
         looks = {"color": beam_color(index), "selected": index == selected, "off": not getattr(beam, beam.strength_key)}
         shape = {"vector": unit(beam.direction).tolist(), "ellipse": [axis.tolist() for axis in axes]}
         found.append({"role": "beam", "label": beam.name, **shape, **looks})
-    if kick and np.linalg.norm(kick[1]) > _NO_KICK:
-        found.append({"role": "kick", "label": "Δk", "color": "currentColor", "vector": unit(tuple(kick[1])).tolist()})
+    if delta_k and np.linalg.norm(delta_k[1]) > _LEAST_DELTA_K:
+        found.append(
+            {"role": "kick", "label": "Δk", "color": "currentColor", "vector": unit(tuple(delta_k[1])).tolist()}
+        )
     return found
 
 
-def kick_text(kick: Wavevector) -> str:
-    if kick is None:
+def delta_k_text(delta_k: Wavevector) -> str:
+    if delta_k is None:
         return "There is no dark resonance, and so no two-photon Δk."
-    (first, second), vector = kick
+    (first, second), vector = delta_k
     parts = ", ".join(number(round(float(each), 2)) for each in vector)
     missed = [axis for axis, each in zip("xyz", vector, strict=True) if abs(each) <= 0.02 * np.linalg.norm(vector)]
-    if np.linalg.norm(vector) <= _NO_KICK:
+    if np.linalg.norm(vector) <= _LEAST_DELTA_K:
         return f"Δk of {first} and {second} is zero: they travel together, so their dark resonance cools no mode."
     warning = f" It has next to no part along {' or '.join(missed)}, so the dark resonance does not cool there."
     return f"Δk of {first} and {second} is ({parts}) rad/µm." + warning * bool(missed)
@@ -69,9 +71,9 @@ class Geometry(pn.viewable.Viewer):
     def __init__(self, state: PageState, beam: BeamDetails, choose: Callable[[str], object]) -> None:
         super().__init__()
         self._state, self._beam = state, beam
-        self._kick: Wavevector = None
+        self._delta_k: Wavevector = None
         self._scene = Scene(label="Trap axes, B, beams and Δk", description="The arrow keys turn it.", name="scene")
-        self._kick_text, self._shares = Markup(name="kick"), Markup(on_pick=choose, name="shares")
+        self._delta_k_text, self._shares = Markup(name="kick"), Markup(on_pick=choose, name="shares")
         self._refusal = Markup(on_pick=lambda wanted: self._make(wanted, turn=True), name="polarisation refusal")
         buttons = (
             Action(f"Make it {name}", functools.partial(self._make, key), f"Polarise the chosen beam as {name} light.")
@@ -82,7 +84,7 @@ class Geometry(pn.viewable.Viewer):
                 "Geometry",
                 "Beams come in to the ions, each with its polarisation. Δk is that of the nearest dark resonance.",
                 self._scene,
-                self._kick_text,
+                self._delta_k_text,
             ),
             part("Polarisation", "Shares of each beam's intensity.", self._shares, row(*buttons), self._refusal),
             gap=10,
@@ -101,17 +103,17 @@ class Geometry(pn.viewable.Viewer):
         else:
             self._state.apply(values, f"making beam {name} {NAMES[wanted]}")
 
-    def show_kick(self, kick: Wavevector | InputError) -> None:
-        failed = isinstance(kick, InputError)
-        self._kick = None if isinstance(kick, InputError) else kick
-        self._kick_text.html = "" if failed else tag("p", kick_text(self._kick))
+    def show_delta_k(self, delta_k: Wavevector | InputError) -> None:
+        failed = isinstance(delta_k, InputError)
+        self._delta_k = None if isinstance(delta_k, InputError) else delta_k
+        self._delta_k_text.html = "" if failed else tag("p", delta_k_text(self._delta_k))
         self._draw()
 
     def _draw(self) -> None:
         setup = self._state.setup
         if setup.field:
             ions = len(setup.crystal.ions) if setup.crystal else 1
-            self._scene.param.update(arrows=arrows(setup, self._beam.index, self._kick), ions=min(ions, _MOST_DOTS))
+            self._scene.param.update(arrows=arrows(setup, self._beam.index, self._delta_k), ions=min(ions, _MOST_DOTS))
 
     def follow(self) -> None:
         setup = self._state.setup

@@ -1,4 +1,4 @@
-"""The tab as a whole. It follows the state itself, so it works while the setup has no answer or a slow one."""
+"""The tab as a whole. It follows the state itself, so it works while the setup is unsolvable or slow to solve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -70,7 +70,7 @@ class SetupTab(Tab):
         return lambda: (two_photon_wavevector(setup), setup.beams[beam].name, resonances(setup, beam))
 
     def _draw(self, outcome: Any) -> bool:
-        kick, beam, choices = (outcome, "", {}) if isinstance(outcome, InputError) else outcome
-        self._geometry.show_kick(kick)
+        delta_k, beam, choices = (outcome, "", {}) if isinstance(outcome, InputError) else outcome
+        self._geometry.show_delta_k(delta_k)
         self._moves.offer(beam, choices)
         return False
