@@ -1,128 +1,130 @@
-"""A class on loopback: thirty Bokeh clients moving sliders for two minutes, then memory over 300 visits.
+"""A lecture hall on loopback: a hundred visitors move sliders for two minutes. Then memory over 600 visits.
 
-The clients run on the same machine as the server, and take their share of its cores.
+The visitors are light clients (tests/support/client.py) that share the server's cores. A response is the time from a
+slider's message to the arrival of its plots. It leaves out the network, and the browser's painting.
 """
 
+import argparse
 import asyncio
-import contextlib
 import random
-import statistics
-import sys
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
-from urllib.parse import parse_qsl
 
 import numpy as np
-from bokeh.client import pull_session
-from bokeh.document.events import MessageSentEvent
-from bokeh.events import ButtonClick, DocumentReady
-from tornado.ioloop import IOLoop
 
 import coolcore
-import coolcore_dashboard.views.page  # noqa: F401 (a client must know the page's models)
+from tests.support.client import Client
 from tests.support.serving import LAUNCHER, serving
 
-CLIENTS, SECONDS, VISITS = 30, 120, 300
 PATH = "650.detuning_mhz"
 COMMAND = (*LAUNCHER, "--classroom", "--address", "127.0.0.1")
 ENVIRONMENT = {"NUMBA_THREADING_LAYER": "workqueue"}
+VISITS = 600
 
 
-def send(session, event):
-    session.document.callbacks.trigger_on_change(MessageSentEvent(session.document, "bokeh_event", event))
+def memory_mb(server):
+    return sum(process.memory_info().rss for process in server.processes) / 1e6
 
 
-@contextlib.contextmanager
-def client(url, **arguments):
-    asyncio.set_event_loop(asyncio.new_event_loop())
-    loop = IOLoop.current()
-    try:
-        with pull_session(url=url, io_loop=loop, arguments=arguments) as session:
-            send(session, DocumentReady())
-            yield session
-    finally:
-        loop.close(all_fds=True)
+async def join(url, **query):
+    start = time.perf_counter()
+    client = await (await Client().open(url, scripts=True, **query)).drawn()
+    return client, time.perf_counter() - start
 
 
-def widget(session, name, having):
-    return next(model for model in session.document.select({"name": name}) if hasattr(model, having))
-
-
-def move(session, dial, link, value):
-    """Seconds until the page's link, which is sent with the plots, holds the new value."""
-    start, dial.value = time.perf_counter(), value
-    session._connection._loop_until(lambda: f"{PATH}={value}&" in link.query + "&" or not session.connected)
-    assert session.connected, "the server closed the connection"
-    return time.perf_counter() - start
-
-
-def student(url, index, ready):
-    """Each has an n0 of their own, and moves to values that nobody has seen."""
+async def student(client, index, end):
+    """Each has an n0 of their own, and moves every 2 to 4 s to a value that nobody has seen."""
     rng, times = random.Random(index), []
-    with client(url, n0=str(100 + index), tab="Cooling" if index else "Optimise") as session:
-        dial, link = widget(session, PATH, "step"), widget(session, "link", "query")
-        ready.wait()
-        end = time.monotonic() + SECONDS
-        if index == 0:
-            widget(session, "Grid", "options").value = "65"
-            job = widget(session, "Draw the map", "disabled")
-        while time.monotonic() < end:
-            if index == 0 and job.label != "Cancel":
-                send(session, ButtonClick(job))
-            time.sleep(rng.uniform(2, 4))
-            value = round(rng.uniform(23, 25), 6)
-            times.append(move(session, dial, link, value))
-            assert float(dict(parse_qsl(link.query)).get("n0", 100)) == 100 + index, "another visitor's state"
-        if index == 0:
-            assert len(session.document.get_model_by_name("map.cells").data_source.data["left"]), "no long job ran"
-        else:
-            drawn = session.document.get_model_by_name("spectrum.curve").data_source.data
-            own = coolcore.spectrum(
-                coolcore.with_values(coolcore.load_setup("ba-experiment"), {PATH: value}), drawn["x"]
-            )
-            assert np.allclose(drawn["y"], own.excited_population), "another visitor's plot"
+    await asyncio.sleep(rng.uniform(0, 3))
+    while (start := time.perf_counter()) < end:
+        value = round(rng.uniform(23, 25), 6)
+        await client.move(PATH, value)
+        times.append(time.perf_counter() - start)
+        assert float(client.link["n0"]) == 101 + index, "another visitor's state"
+        await asyncio.sleep(rng.uniform(2, 4) - times[-1])
+    return times, value
+
+
+def check_plot(client, value):
+    drawn = client.data("spectrum.curve")
+    own = coolcore.spectrum(coolcore.with_values(coolcore.load_setup("ba-experiment"), {PATH: value}), drawn["x"])
+    assert np.allclose(drawn["y"], own.excited_population), "another visitor's plot"
+
+
+async def calcium_43(url, end):
+    """Picks the largest ion, and changes its field every 10 s, so that it is being solved throughout."""
+    client, _ = await join(url)
+    client.set(client.find("Preset", "options"), "ca43-146g")
+    await client.until(lambda: client.link["preset"] == "ca43-146g")
+    times = []
+    while (start := time.perf_counter()) < end:
+        await client.move("field.gauss", 146.5 + len(times))
+        times.append(time.perf_counter() - start)
+        await asyncio.sleep(min(10 - times[-1], end - time.perf_counter()))
     return times
 
 
-def lesson(clients):
-    with serving(*COMMAND, environment=ENVIRONMENT) as server, ThreadPoolExecutor(clients) as pool:
-        start, joined = time.perf_counter(), []
+async def mapper(url, end):
+    """Keeps a long calculation running."""
+    client, _ = await join(url, tab="Optimise")
+    client.set(client.find("Grid", "options"), "65")
+    button = client.find("Draw the map", "label")
+    while time.perf_counter() < end:
+        if client.models[button]["label"] != "Cancel":
+            client.click(button)
+        await asyncio.sleep(2)
+    assert len(client.data("map.cells")["left"]), "no long calculation ran"
 
-        def clocks():
-            return np.array([time.perf_counter(), sum(server.process.cpu_times()[:2]), time.process_time()])
 
-        ready = threading.Barrier(clients, lambda: joined.append(clocks()), timeout=600)
-        runs = [pool.submit(student, server.url, index, ready) for index in range(clients)]
-        wait(runs, return_when="FIRST_EXCEPTION")
-        failures = [run.exception() for run in runs if run.done() and run.exception()]
-        if failures:
-            ready.abort()
-            raise failures[0]
-        times = [seconds for run in runs for seconds in run.result()]
-        errors, (_, serving_cpu, clients_cpu) = server.log.count("Traceback"), (clocks() - joined[0]) / len(times)
+async def lesson(server, count, seconds, heavy):
+    joined = await asyncio.gather(*(join(server.url, n0=101 + index) for index in range(count)))
+    waits = [wait for _, wait in joined]
+    print(f"{count} open the page at once: median {np.median(waits):.1f} s, the last {max(waits):.1f} s", flush=True)
+    end, own_cpu, memory = time.perf_counter() + seconds, time.process_time(), []
+    students = asyncio.gather(*(student(client, index, end) for index, (client, _) in enumerate(joined)))
+    others = asyncio.gather(*[calcium_43(server.url, end), mapper(server.url, end)] if heavy else [])
+    for _ in range(4):
+        await asyncio.sleep(seconds / 4)
+        memory.append(f"{memory_mb(server):.0f}")
+    results, own_cpu = await students, time.process_time() - own_cpu
+    times = 1e3 * np.concatenate([times for times, _ in results])
     print(
-        f"{clients} clients, joined in {joined[0][0] - start:.0f} s, {len(times)} moves: "
-        f"median {1e3 * statistics.median(times):.0f} ms, "
-        f"95th percentile {1e3 * np.quantile(times, 0.95):.0f} ms, slowest {1e3 * max(times):.0f} ms; {errors} errors"
+        f"{len(times)} moves: median {np.median(times):.0f} ms, 95th percentile {np.quantile(times, 0.95):.0f} ms, "
+        f"slowest {times.max():.0f} ms. The clients took {own_cpu / seconds:.2f} of a core."
     )
-    print(f"CPU a move: {1e3 * serving_cpu:.0f} ms in the server, {1e3 * clients_cpu:.0f} ms in the clients")
+    if heavy:
+        print(f"Beside them a map ran, and 43Ca+ drew after a median of {np.median((await others)[0]):.1f} s")
+    for (client, _), (_, value) in zip(joined, results, strict=True):
+        check_plot(client, value)
+    print(f"Memory of all processes after each quarter: {', '.join(memory)} MB")
 
 
-def visits():
-    with serving(*COMMAND, environment=ENVIRONMENT) as server:
-        for visit in range(1, VISITS + 1):
-            with client(server.url) as session:
-                dial, link = widget(session, PATH, "step"), widget(session, "link", "query")
-                for step in range(5):
-                    move(session, dial, link, round(23 + visit / 200 + (step + 1) / 1e4, 6))
-            if visit % 50 == 0:
-                print(f"After {visit} visits: {server.process.memory_info().rss / 1e6:.0f} MB", flush=True)
-        print(f"{server.log.count('Traceback')} errors")
+async def visits(server):
+    async def visit(number):
+        client = await (await Client().open(server.url)).drawn()
+        for step in range(5):
+            await client.move(PATH, round(23 + number / 400 + (step + 1) / 1e4, 6))
+        client.close()
+
+    for number in range(0, VISITS, 2):
+        await asyncio.gather(visit(number), visit(number + 1))
+        if (number + 2) % 100 == 0:
+            print(f"After {number + 2} visits of five moves: {memory_mb(server):.0f} MB", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["class", "visits"], help="by default, both")
+    parser.add_argument("--clients", type=int, default=100)
+    parser.add_argument("--seconds", type=float, default=120)
+    parser.add_argument("--processes", default="2", help="of the server")
+    parser.add_argument("--light", action="store_true", help="with no 43Ca+ and no long calculation")
+    asked = parser.parse_args()
+    parts = {"class": lambda server: lesson(server, asked.clients, asked.seconds, not asked.light), "visits": visits}
+    for name in [asked.part] if asked.part else parts:
+        with serving(*COMMAND, "--processes", asked.processes, environment=ENVIRONMENT) as server:
+            asyncio.run(parts[name](server))
+            print(f"{server.log.count('Traceback')} errors")
 
 
 if __name__ == "__main__":
-    if "visits" not in sys.argv:
-        lesson(CLIENTS)
-    if "class" not in sys.argv:
-        visits()
+    main()

@@ -6,7 +6,7 @@ of the process, each user gets a copy of the Bokeh models, and an update only re
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+from collections import defaultdict
 from typing import Any
 
 import holoviews as hv
@@ -17,8 +17,6 @@ from bokeh.models import ColorBar, FixedTicker, Plot
 from coolcore.plots.axes import Range, log_range
 from coolcore.plots.chart import Chart, Columns, Frame, Layer, plain_label
 from coolcore.plots.style import NEUTRAL
-
-_spares: dict[Chart, Any] = {}
 
 
 @functools.cache
@@ -35,6 +33,7 @@ def _rendered(chart: Chart) -> Any:
             name=f"{chart.name}.{layer.name}", selection_glyph=None, nonselection_glyph=None, muted_glyph=None
         )
         renderer.data_source.data = _source_data(layer, None)
+        del renderer.view  # it filters nothing, and the browser makes such a one by itself
     figure.center = [model for model in figure.center if type(model).__name__ != "Legend"]
     figure.update(name=chart.name, title=None, min_border_left=58, min_border_top=6)
     figure.update(border_fill_color=None, outline_line_color=NEUTRAL, outline_line_alpha=0.4)
@@ -44,10 +43,17 @@ def _rendered(chart: Chart) -> Any:
 
 
 def _copy(value: Any, copies: dict[int, Any]) -> Any:
+    """The values are valid already, and Bokeh's constructors would take ten times as long to check them again."""
     if isinstance(value, Model):
         if id(value) not in copies:
-            kind = Plot if isinstance(value, Plot) else type(value)  # a new figure would add axes of its own
-            copies[id(value)] = kind(**_copy(value.properties_with_values(include_defaults=False), copies))
+            kind = Plot if isinstance(value, Plot) else type(value)
+            copy = copies[id(value)] = kind.__new__(kind)
+            vars(copy).update(_property_values={}, _unstable_default_values={}, _unstable_themed_values={})
+            vars(copy).update(_callbacks={}, _event_callbacks=defaultdict(list), _initialized=True)
+            vars(copy).update(_document=None, _temp_document=None)
+            for name, item in value._property_values.items():
+                descriptor = kind.lookup(name)
+                descriptor._set_value(copy, descriptor.property.wrap(_copy(item, copies)))
         return copies[id(value)]
     if isinstance(value, dict):
         return {key: _copy(item, copies) for key, item in value.items()}
@@ -56,13 +62,6 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
     if isinstance(getattr(value, "transform", None), Model):
         return dataclasses.replace(value, transform=_copy(value.transform, copies))
     return value
-
-
-def stock(charts: Iterable[Chart]) -> None:
-    """Have a copy of each ready, so that the next ``LivePlot`` of it costs its user no wait."""
-    for chart in charts:
-        if chart not in _spares:
-            _spares[chart] = _copy(_rendered(chart), {})
 
 
 def _source_data(layer: Layer, columns: Columns | None) -> Columns:
@@ -83,7 +82,7 @@ class LivePlot:
 
     def __init__(self, chart: Chart) -> None:
         self.chart, self.frame = chart, Frame()
-        self.figure = _spares.pop(chart, None) or _copy(_rendered(chart), {})
+        self.figure = _copy(_rendered(chart), {})
         self._ranges: dict[str, Range] = {}
         self.show(self.frame)
 

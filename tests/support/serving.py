@@ -49,6 +49,10 @@ class Server:
                     each.resume()
 
     @property
+    def processes(self):
+        return [self.process, *self.process.children(recursive=True)]
+
+    @property
     def port(self):
         return urlsplit(self.url).port
 

@@ -11,13 +11,14 @@ import threadpoolctl
 from panel.io.resources import LOCAL_DIST
 
 from coolcore.base.errors import InputError, suggest
-from coolcore.plots.live import stock
+from coolcore.plots.live import LivePlot
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.limits import ALONE, Limits
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.lessons.lesson import lesson_from_query
 from coolcore_dashboard.server.guard import guard
+from coolcore_dashboard.server.shortcuts import take_shortcuts
 from coolcore_dashboard.state import links
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import Provenance
@@ -28,12 +29,11 @@ from coolcore_dashboard.views.page import Dashboard
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS
 from coolcore_dashboard.workspace.saving import Workspace
 
+take_shortcuts()
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
 ON_VISIT: list[Callable[[PageState], object]] = []
 """Each is given the state of every page that opens."""
-_RESTOCK_SECONDS = 4
-"""Once one visitor's page has loaded, the next one's plots are made ready."""
 
 
 def state_from_query(query: Mapping[str, str], setup: Setup | None = None, tabs: Sequence[str] = TABS) -> PageState:
@@ -76,14 +76,12 @@ def build_page(setup: Setup | None = None, limits: Limits = ALONE, workspace: Wo
     # that one's style sheets from the internet.
     pn.state.curdoc.template_variables.setdefault("dist_url", LOCAL_DIST)
     pn.state.on_session_destroyed(visit.close)
-    restock = threading.Timer(_RESTOCK_SECONDS, stock, [MAIN_CHARTS])
-    restock.daemon = True
-    restock.start()
     return Dashboard(visit).page()
 
 
 def warm_up(setup: Setup) -> None:
     """Render the first page's plots, and start on its solve, before the first visitor asks."""
     threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
-    stock(MAIN_CHARTS)
+    for chart in MAIN_CHARTS:
+        LivePlot(chart)
     gc.freeze()  # the libraries' objects stay for good, and every collection would walk them all

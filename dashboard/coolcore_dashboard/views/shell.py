@@ -7,13 +7,11 @@ from typing import Any
 import jinja2
 import panel as pn
 from bokeh.models import CustomJS
-from bokeh.settings import settings
 from panel.theme import DefaultTheme, Design
 
 from coolcore_dashboard.views.widgets.base import LOOK, SCRIPT
 
 pn.extension("mathjax", respect_explicit_sizing=True)
-settings.perform_document_validation.set_value(False)  # it would walk every model again for each visitor
 
 # The widgets' script and style sheet go into the page once, not into each of its fifty widgets.
 _HTML, _RECONNECT = (

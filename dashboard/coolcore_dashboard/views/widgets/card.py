@@ -13,10 +13,19 @@ from coolcore.plots.live import LivePlot
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.provenance import annotated_toml
 from coolcore_dashboard.views.widgets.buttons import Download
-from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, stack
+from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, row, stack
 from coolcore_dashboard.views.widgets.markup import Markup, Raw, caption, tag
 
 _FILL = {"min-height": "0"}
+
+
+class _Pane(pn.pane.Bokeh):
+    priority = False  # or Panel would choose it for any Bokeh plot
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        # Panel's own would walk all the plot's models, to adapt scripts that these plots do not have.
+        self._models[root.ref["id"]] = self.object, parent
+        return self.object
 
 
 class Card(pn.viewable.Viewer):
@@ -38,8 +47,8 @@ class Card(pn.viewable.Viewer):
             disabled=True,
             align="start",
         )
-        title = pn.Row(Markup(caption(chart)), self._csv, margin=0, sizing_mode="stretch_width")
-        self._pane = pn.pane.Bokeh(self.plot.figure, margin=0, sizing_mode="stretch_both", styles=_FILL)
+        title = row(Markup(caption(chart)), self._csv, wrap=False)
+        self._pane = _Pane(self.plot.figure, margin=0, sizing_mode="stretch_both", styles=_FILL)
         self._height, self._promise = height, Markup(visible=False, name=f"{chart.name} promise")
         self._view = stack(title, self._pane, self._promise, gap=0, name=f"{chart.name} card")
         self._arrange()

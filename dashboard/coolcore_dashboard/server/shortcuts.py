@@ -1,0 +1,75 @@
+"""Quicker versions of the Bokeh methods in which a new page would spend most of its time.
+
+A page has some 600 Bokeh models, each with up to 90 properties, of which about five are set. To make a model, to find
+the models that it refers to, and to send it, Bokeh works out and validates the default of every property. These
+versions look only at the properties that are set. A test holds the page that they give equal to Bokeh's own.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import bokeh.model.util
+from bokeh.core.has_props import HasProps
+from bokeh.core.property.singletons import Intrinsic, Undefined
+from bokeh.core.property.wrappers import PropertyValueContainer
+from bokeh.settings import settings
+
+_bokeh_query = HasProps.query_properties_with_values
+_visit = bokeh.model.util.visit_value_and_its_immediate_references
+_made_for_each_model: dict[type, list[Any]] = {}
+
+
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, PropertyValueContainer) and not value
+
+
+def _init(model: Any, **properties: Any) -> None:
+    """A default that is a model is made now, as in Bokeh. An empty list or dictionary waits until it is read."""
+    super(HasProps, model).__init__()
+    vars(model).update(_property_values={}, _unstable_default_values={}, _unstable_themed_values={})
+    kind = type(model)
+    if kind not in _made_for_each_model:
+        made = (each for each in kind.descriptors() if each.has_unstable_default(model))
+        _made_for_each_model[kind] = [each for each in made if not _is_empty(each.class_default(kind))]
+    for name, value in properties.items():
+        if value is not Undefined and value is not Intrinsic:
+            setattr(model, name, value)
+    for descriptor in _made_for_each_model[kind]:
+        descriptor._get(model)
+    model._initialized = True
+
+
+def _visit_references(value: Any, visitor: Callable[[Any], None]) -> None:
+    if not isinstance(value, HasProps):
+        _visit(value, visitor)
+        return
+    may_refer = value.properties_with_refs()
+    for held in (value._property_values, value._unstable_default_values, value._unstable_themed_values):
+        for name, child in held.items():
+            if name in may_refer:
+                _visit(child, visitor)
+
+
+def _query(model: Any, query: Any, *, include_defaults: bool = True, include_undefined: bool = False) -> dict[str, Any]:
+    if include_defaults or include_undefined or model.themed_values():
+        return _bokeh_query(model, query, include_defaults=include_defaults, include_undefined=include_undefined)
+    given, made, found = model._property_values, model._unstable_default_values, {}
+    for name in model.properties(_with_props=True):
+        if (name in given or name in made) and query(descriptor := model.lookup(name)):
+            value = descriptor.get_value(model)
+            if name in given or not isinstance(value, PropertyValueContainer):
+                found[name] = value
+    return found
+
+
+def take_shortcuts() -> None:
+    """For the whole process."""
+    settings.perform_document_validation.set_value(False)
+    settings.perform_error_diagnostics.set_value(False)
+    HasProps.__init__ = _init
+    HasProps.query_properties_with_values = _query
+    HasProps.themed_values = lambda model: vars(model).get("__themed_values__")
+    overridden: Any = functools.cache(HasProps._overridden_defaults.__func__)
+    HasProps._overridden_defaults = classmethod(overridden)
+    bokeh.model.util.visit_immediate_value_references = _visit_references
