@@ -42,6 +42,11 @@ def _rendered(chart: Chart) -> Any:
     return figure
 
 
+def _must_be_sent(default: Any) -> bool:
+    """The browser makes a default model by itself, unless that has been edited, as the toolbar has."""
+    return bool(default._property_values) if isinstance(default, Model) else not isinstance(default, list | dict)
+
+
 def _copy(value: Any, copies: dict[int, Any]) -> Any:
     """The values are valid already, and Bokeh's constructors would take ten times as long to check them again."""
     if isinstance(value, Model):
@@ -51,7 +56,8 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
             vars(copy).update(_property_values={}, _unstable_default_values={}, _unstable_themed_values={})
             vars(copy).update(_callbacks={}, _event_callbacks=defaultdict(list), _initialized=True)
             vars(copy).update(_document=None, _temp_document=None)
-            for name, item in value._property_values.items():
+            defaults = {name: each for name, each in value._unstable_default_values.items() if _must_be_sent(each)}
+            for name, item in (defaults | value._property_values).items():
                 descriptor = kind.lookup(name)
                 descriptor._set_value(copy, descriptor.property.wrap(_copy(item, copies)))
         return copies[id(value)]

@@ -81,7 +81,7 @@ def serving(*command, path="", environment=None, cwd=None, port=0):
             )
         server = Server(f"http://localhost:{port}/{path}", process, log_file)
         try:
-            deadline = time.monotonic() + PATIENCE_MS / 1e3
+            deadline = time.monotonic() + 3 * PATIENCE_MS / 1e3
             while f":{port}/" not in server.log:
                 assert process.poll() is None and time.monotonic() < deadline, server.log
                 time.sleep(0.1)

@@ -1,47 +1,26 @@
 """``coolcore-dashboard``: serve the dashboard, for one person or for a room."""
 
 import contextlib
-import logging
+import functools
 import sys
 import webbrowser
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from coolcore.base.errors import InputError
 from coolcore_dashboard.compute.limits import ALONE, CLASSROOM
 
-if TYPE_CHECKING:
-    from coolcore.setups.schema import Setup
-    from coolcore_dashboard.compute.limits import Limits
-    from coolcore_dashboard.workspace.saving import Workspace
-
 LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
-_ICON = "static/extensions/panel/images/favicon.ico"
-"""Bokeh serves it at the root only, not under a prefix."""
-_MESSAGE_BYTES = 5_000_000
-"""Uploads come in pieces that are smaller than this."""
+_MOST_PROCESSES = 4
+"""Unless more are asked for. Each takes about 0.4 GB."""
 
 
-def _is_a_fault(record: logging.LogRecord) -> bool:
-    """A tab that closes while an update is on its way is none."""
-    from tornado.iostream import StreamClosedError
-    from tornado.websocket import WebSocketClosedError
+def _make_server(is_first: bool = False, **site: Any) -> Any:
+    from coolcore_dashboard.server.site import Site  # only now, so that all the processes load Panel side by side
 
-    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError | StreamClosedError))
-
-
-def _greet(setup: "Setup", limits: "Limits", workspace: "Workspace | None") -> Any:
-    import panel as pn
-
-    from coolcore_dashboard.server.app import build_page
-
-    if len(pn.state.curdoc.session_context.server_context.sessions) >= limits.visitors:
-        return pn.pane.Str(
-            f"This server already has {limits.visitors} pages open. Close one, wait a moment and reload."
-        )
-    return build_page(setup, limits, workspace)
+    return Site(**site).server(is_first=is_first)
 
 
 def serve(
@@ -69,11 +48,15 @@ def serve(
         typer.Option(metavar="PATH", help="Keep the work in this folder or file. [default: your data folder]"),
     ] = None,
     no_workspace: Annotated[bool, typer.Option("--no-workspace", help="Store nothing.")] = False,
+    processes: Annotated[
+        int | None,
+        typer.Option(min=1, max=32, help="Share the pages among this many. [default: 1; one a core with --classroom]"),
+    ] = None,
 ) -> None:
     """Serve the coolcore dashboard."""
+    from coolcore.base.parallel import thread_count
     from coolcore.setups.files import load_setup
-    from coolcore_dashboard.server.access import Access, Alive, restrict, url_prefix
-    from coolcore_dashboard.server.exports import ROUTE, Export
+    from coolcore_dashboard.server.access import Access, url_prefix
     from coolcore_dashboard.server.work import open_workspace
     from coolcore_dashboard.state.inputs import check_solvable
 
@@ -81,35 +64,19 @@ def serve(
     prefix = url_prefix(prefix)
     access = Access.checked(address or (EVERYWHERE if classroom else LOOPBACK), port, host or ())
     shared = classroom or not access.is_private
+    processes = processes or (min(thread_count(), _MOST_PROCESSES) if classroom else 1)
+    if processes > 1 and not (shared or no_workspace):
+        raise InputError("Only one process can keep the workspace, so --processes needs --classroom or --no-workspace.")
     kept = open_workspace(loaded, shared=shared, keep=not no_workspace, place=workspace, watch=watch)
 
-    import panel as pn
-    from tornado.web import RedirectHandler
+    from coolcore_dashboard.server.processes import ServerProcesses
 
-    from coolcore_dashboard.server.app import warm_up
-
-    logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)  # its warning of the "*" below would be untrue
-    for name in ("asyncio", "tornado.application"):
-        logging.getLogger(name).addFilter(_is_a_fault)
-    routes: list[Any] = [("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})]
-    server = pn.serve(
-        {"/": lambda: _greet(loaded, CLASSROOM if classroom else ALONE, kept)},
-        address=access.address,
-        port=access.port,
-        prefix=prefix,
-        extra_patterns=[*routes, (ROUTE, Export, {"workspace": kept})] if kept else routes,
-        websocket_origin="*",  # restrict() checks it. Bokeh's own check knows neither IPv6 nor "the same as Host".
-        title="coolcore",
-        location=False,
-        show=False,
-        start=False,
-        verbose=False,
-        websocket_max_message_size=_MESSAGE_BYTES,
-        check_unused_sessions_milliseconds=2000,
-        unused_session_lifetime_milliseconds=15_000,
-    )
-    restrict(server._tornado, access)
-    warm_up(loaded)
+    site = {"setup": loaded, "limits": CLASSROOM if classroom else ALONE, "access": access, "prefix": prefix}
+    make_server = functools.partial(_make_server, **site, processes=processes, workspace=kept)
+    others = ServerProcesses(make_server, processes - 1)
+    server = make_server(is_first=True)
+    if processes > 1:
+        others.share(server)
     server.start()
     if kept:
         print(f"Your work is kept in {kept.store.path}")

@@ -63,13 +63,20 @@ def _query(model: Any, query: Any, *, include_defaults: bool = True, include_und
     return found
 
 
+_overridden_defaults: Any = functools.cache(HasProps._overridden_defaults.__func__)
+_SHORTCUTS = {
+    (HasProps, "__init__"): _init,
+    (HasProps, "query_properties_with_values"): _query,
+    (HasProps, "themed_values"): lambda model: vars(model).get("__themed_values__"),
+    (HasProps, "_overridden_defaults"): classmethod(_overridden_defaults),
+    (bokeh.model.util, "visit_immediate_value_references"): _visit_references,
+}
+BOKEHS_OWN = {(owner, name): vars(owner)[name] for owner, name in _SHORTCUTS}
+
+
 def take_shortcuts() -> None:
     """For the whole process."""
     settings.perform_document_validation.set_value(False)
     settings.perform_error_diagnostics.set_value(False)
-    HasProps.__init__ = _init
-    HasProps.query_properties_with_values = _query
-    HasProps.themed_values = lambda model: vars(model).get("__themed_values__")
-    overridden: Any = functools.cache(HasProps._overridden_defaults.__func__)
-    HasProps._overridden_defaults = classmethod(overridden)
-    bokeh.model.util.visit_immediate_value_references = _visit_references
+    for (owner, name), shortcut in _SHORTCUTS.items():
+        setattr(owner, name, shortcut)
