@@ -6,11 +6,12 @@ import queue
 import re
 import threading
 from html import escape
+from pathlib import Path
 
 from coolcore.base.errors import checked_count
+from coolcore.base.worker import start_python
 from coolcore.setups.files import load_setup, setup_from_toml
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.compute.process import start_module
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.state.links import to_query
 
@@ -19,7 +20,8 @@ class _Server:
     """A process of its own, so that the sliders stay live while a cell runs, and the kernel keeps its BLAS threads."""
 
     def __init__(self) -> None:
-        self.process, self.edited = start_module("coolcore_dashboard.server.for_notebook"), ""
+        self.process = start_python("coolcore_dashboard.server.for_notebook", folders=[Path(__file__).parents[1]])
+        self.edited = ""
         addresses: queue.Queue[str] = queue.Queue()
         threading.Thread(target=self._listen, args=[addresses], daemon=True).start()
         self.url = addresses.get()

@@ -45,9 +45,7 @@ class FakeVisit:
 
 
 def workers():
-    return {
-        child.pid for child in psutil.Process().children() if "coolcore_dashboard.compute.worker" in child.cmdline()
-    }
+    return {child.pid for child in psutil.Process().children() if "coolcore.base.worker" in child.cmdline()}
 
 
 def test_jobs_queue_and_a_closed_tab_stops_its_own():

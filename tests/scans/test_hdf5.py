@@ -111,15 +111,21 @@ def test_a_chunk_that_unpacks_without_bound_is_stopped(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("program", "message"),
+    ("step", "program", "message"),
     [
-        ("import time; time.sleep(60)", "limit of 0.5 s"),
-        ("import os; os.write(1, b'started\\n'); os._exit(139)", "damaged"),
-        ("raise ImportError", "did not start"),
+        ("_import", "import time; time.sleep(60)", "limit of 0.5 s"),
+        ("_read", "import os; os._exit(139)", "damaged"),
+        ("_import", "raise ImportError", "did not start"),
     ],
 )
-def test_a_reader_that_hangs_or_dies_gives_a_message(monkeypatch, program, message):
-    monkeypatch.setattr(isolation, "_PROGRAM", program)
+def test_a_reader_that_hangs_or_dies_gives_a_message(monkeypatch, step, program, message):
+    class Misbehaving:
+        def __call__(self): ...
+
+        def __reduce__(self):
+            return exec, (program,)
+
+    monkeypatch.setattr(isolation, step, Misbehaving())
     monkeypatch.setattr(isolation, "MAX_SECONDS", 0.5 if "sleep" in program else 15)
     with pytest.raises(InputError, match=message):
         read_table(hdf5(data_vault, X, Y))

@@ -4,24 +4,18 @@ They run one at a time in another process. There they cannot hold the interprete
 sliders, and one that is cancelled, or passes its time or memory, can simply be ended.
 """
 
-import atexit
-import contextlib
-import pickle
-import queue
+import functools
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import psutil
-
+from coolcore.base.errors import Cancelled, InputError
 from coolcore.base.progress import Step, duration_text
+from coolcore.base.worker import Worker, WorkerFailed
 from coolcore_dashboard.compute.live import FAULT, log
-from coolcore_dashboard.compute.process import start_module
 from coolcore_dashboard.compute.visit import Visit
-
-_POLL_SECONDS = 0.1
 
 
 @dataclass(eq=False)
@@ -41,48 +35,11 @@ class Job:
         self.visit.later(lambda: self.cancelled or self.report(kind, content))
 
 
-class _Worker:
-    def __init__(self) -> None:
-        self._process = start_module("coolcore_dashboard.compute.worker")
-        self.replies: queue.Queue[tuple[str, Any]] = queue.Queue()
-        threading.Thread(target=self._read, daemon=True).start()
-        atexit.register(self.end)
-
-    def _read(self) -> None:
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as pipe:
-            while True:
-                self.replies.put(pickle.load(pipe))
-        self.replies.put(("failed", "The worker process ended."))
-
-    def send(self, task: object) -> None:
-        with contextlib.suppress(OSError):  # the reader reports a worker that has gone
-            self._process.stdin.write(pickle.dumps(task))
-            self._process.stdin.flush()
-
-    def _family(self) -> list[Any]:
-        # On Windows a virtual environment's python.exe is a launcher, with the interpreter as its child.
-        return [*self._process.children(recursive=True), self._process]
-
-    def memory_gb(self) -> float:
-        try:
-            return sum(process.memory_info().rss for process in self._family()) / 1e9
-        except psutil.Error:
-            return 0.0
-
-    def end(self) -> None:
-        atexit.unregister(self.end)
-        with contextlib.suppress(psutil.Error, OSError):
-            for process in self._family():
-                process.kill()
-            self._process.wait()
-            self._process.stdin.close()
-
-
 class JobQueue:
     def __init__(self) -> None:
         self._jobs: list[Job] = []
         self._changed = threading.Condition()
-        self._worker: _Worker | None = None
+        self._worker: Worker | None = None
         threading.Thread(target=self._serve, name="jobs", daemon=True).start()
 
     def submit(self, job: Job) -> None:
@@ -112,29 +69,30 @@ class JobQueue:
                 self._tell_places()
 
     def _run(self, job: Job) -> tuple[str, Any]:
-        worker, self._worker = self._worker or _Worker(), None
-        limits, start = job.visit.limits, time.monotonic()
+        worker = self._worker = self._worker or Worker(low_priority=True, folders=[Path(__file__).parents[2]])
+        seconds, memory_gb = 60 * job.visit.limits.job_minutes, job.visit.limits.job_memory_gb
         job.tell("step", Step(0.0, "Starting"))
-        worker.send(job.task)
-        why = "Cancelled."
-        while not job.unwanted:
-            with contextlib.suppress(queue.Empty):
-                kind, content = worker.replies.get(timeout=_POLL_SECONDS)
-                if kind == "failed":
-                    log.error("A long calculation failed:\n%s", content)
-                    why = FAULT
-                    break
-                if kind != "step":
-                    self._worker = worker
-                    return kind, content
-                job.tell(kind, content)
-            if time.monotonic() - start > 60 * limits.job_minutes:
-                why = f"Stopped at this server's limit of {duration_text(60 * limits.job_minutes)} for one calculation."
-                break
-            if worker.memory_gb() > limits.job_memory_gb:
-                why = f"Stopped at this server's limit of {limits.job_memory_gb:g} GB for one calculation."
-                break
-        worker.end()
+        try:
+            return "done", worker.run(
+                job.task,
+                seconds=seconds,
+                memory_bytes=1e9 * memory_gb,
+                progress=functools.partial(job.tell, "step"),
+                is_cancelled=lambda: job.unwanted,
+            )
+        except InputError as error:
+            return "refused", str(error)
+        except Cancelled:
+            why = "Cancelled."
+        except TimeoutError:
+            why = f"Stopped at this server's limit of {duration_text(seconds)} for one calculation."
+        except MemoryError:
+            why = f"Stopped at this server's limit of {memory_gb:g} GB for one calculation."
+        except WorkerFailed as error:
+            log.error("A long calculation failed:\n%s", error)
+            why = FAULT
+        self._worker = None
+        worker.close()
         return "refused", why
 
 
