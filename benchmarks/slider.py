@@ -1,26 +1,37 @@
-"""One slider move: its physics, and the way from the key press to painted plots. Also the starts."""
+"""One slider move: its physics, and the way from the slider to painted plots. Also how long a start takes."""
 
+import argparse
+import contextlib
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import coolcore
+from benchmarks import bare_page
 from benchmarks.crystals import chain
 from benchmarks.timing import median_on_unseen, timed
+from coolcore.setups.files import presets
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.state.inputs import Inputs
 from coolcore_dashboard.views.headline import tiles
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS, main_frame
 from tests.support.serving import LAUNCHER, Visitor, chromium, serving
 
-# Steps a slider, and waits for the frame after the one in which the new curve arrives.
-MOVE = """async ([slider, steps]) => {
+SMALL_PRESETS = [name for name in presets() if coolcore.load_setup(name).atom.scheme.state_count <= 24]
+# Works a control, and waits until the frame in which the new W(n) arrived has been painted.
+PAINT = """async ([control, preset]) => {
     const source = Bokeh.documents[0].get_model_by_name("rate.curve").data_source, start = performance.now()
     const arrived = new Promise((resolve) => source.properties.data.change.connect(resolve))
-    slider.stepUp(steps)
-    slider.dispatchEvent(new Event("input"))
+    if (preset) {
+        control.value = preset
+        control.dispatchEvent(new Event("change"))
+    } else if (control.stepUp) {
+        control.stepUp()
+        control.dispatchEvent(new Event("input"))
+    } else control.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight"}))
     await arrived
     for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame)
     return performance.now() - start
@@ -43,63 +54,89 @@ def settle(inputs):
 def physics():
     ba = coolcore.load_setup("ba-experiment")
     general = coolcore.with_values(ba, {"493.polarization_deg": 30, "650.polarization_deg": 60})
-    cases = {
-        "ba-experiment": (ba, 100, 0),
+    cases = {name: (coolcore.load_setup(name), 100, 0) for name in SMALL_PRESETS} | {
         "ba-experiment at 0.5 mK": (ba, 100, 0.5),
         "general polarisation": (general, 100, 0),
         "general polarisation at 0.5 mK": (general, 100, 0.5),
         "n0 = 1e5": (ba, 1e5, 0),
-        "ca-zeeman-eit": (coolcore.load_setup("ca-zeeman-eit"), 100, 0),
         "40 ions": (chain(40), 100, 0),
         "40 ions at 0.5 mK": (chain(40), 100, 0.5),
     }
     for name, (setup, *rest) in cases.items():
         first, whole = (
-            median_on_unseen(lambda s, f=f, rest=rest: f(Inputs(s, *rest)), setup, 7) for f in (move, settle)
+            median_on_unseen(lambda s, f=f, rest=rest: f(Inputs(s, *rest)), setup, repeats)
+            for f, repeats in ((move, 7), (settle, 1))
         )
-        print(f"{name}: first drawing {first * 1e3:.0f} ms, finished {whole * 1e3:.0f} ms")
+        print(f"{name}: first drawing {first * 1e3:.0f} ms, finished {whole * 1e3:.0f} ms", flush=True)
     settle(Inputs(ba))
     again = statistics.median(timed(settle, Inputs(ba))[0] for _ in range(9))
     other = statistics.median(timed(settle, Inputs(ba, n0))[0] for n0 in range(101, 110))
     print(f"Back to a seen value: {again * 1e3:.1f} ms. A new n0: {other * 1e3:.1f} ms")
 
 
+def new_tab(browser, server):
+    return Visitor(browser.new_context(viewport={"width": 1440, "height": 900}), server.url)
+
+
+def paint_ms(visitor, control, preset=None):
+    """It pauses after each, as a person would. A slow setup is still being refined when the next comes."""
+    milliseconds = visitor.page.evaluate(PAINT, [control.element_handle(), preset])
+    visitor.page.wait_for_timeout(300)
+    return milliseconds
+
+
+def last_detuning(visitor):
+    return visitor.page.get_by_role("slider", name="Detuning").last
+
+
+def against_a_bare_page():
+    with contextlib.ExitStack() as stack:
+        browser, server = stack.enter_context(chromium()), stack.enter_context(serving())
+        bare = new_tab(browser, stack.enter_context(serving(*bare_page.COMMAND, cwd=Path(__file__).parents[1])))
+        bare.page.goto(bare.url)
+        ours = new_tab(browser, server).open().refined()
+        pages = (ours, last_detuning(ours)), (bare, bare.page.get_by_role("slider"))
+        times = [[paint_ms(*page) for page in pages] for _ in range(43)][3:]
+    own, other = map(statistics.median, zip(*times, strict=True))
+    print(f"Slider to painted plots: {own:.0f} ms; on a bare page {other:.0f} ms; {own / other:.2f} times")
+
+
+def every_preset():
+    """Each is picked from the menu with nothing cached, and then moved. ba-experiment takes turns in another tab."""
+    with chromium() as browser, serving() as server:
+        visitor, ba = new_tab(browser, server).open("?preset=ybby&field.gauss=5"), new_tab(browser, server)
+        ba.open("?field.gauss=5.3")
+        picks, ratios = {}, {}
+        for name in sorted(SMALL_PRESETS, key=lambda name: (name != "ybby", name == "ba-experiment")):
+            picks[name] = paint_ms(visitor, visitor.page.get_by_label("Preset"), name)
+            own = statistics.median(paint_ms(visitor, last_detuning(visitor)) for _ in range(5))
+            visitor.page.get_by_label("Preset").select_option("ybby")  # so that nothing is left to refine
+            visitor.settles_on("?preset=ybby")
+            ratios[name] = own, own / statistics.median(paint_ms(ba, last_detuning(ba)) for _ in range(3))
+    for name, (own, ratio) in ratios.items():
+        picked = f"{picks[name]:.0f} ms, {picks[name] / picks['ba-experiment']:.1f} times"
+        print(f"{name}: a move {own:.0f} ms, {ratio:.1f} times ba-experiment's; picked from the menu {picked}")
+
+
 def first_plots(browser, server):
-    visitor = Visitor(browser.new_context(viewport={"width": 1440, "height": 900}), server.url)
+    visitor = new_tab(browser, server)
     seconds, _ = timed(
         lambda: (visitor.open().filled("rate.curve"), visitor.page.wait_for_function("Bokeh.documents[0].is_idle"))
     )
-    return seconds, visitor
+    visitor.page.close()
+    return seconds
 
 
-def page():
+def starts():
     with chromium() as browser, tempfile.TemporaryDirectory() as empty:
         for name in ("First start, compiling", "Later start"):
             start = time.perf_counter()
             with serving(*LAUNCHER, environment={"NUMBA_CACHE_DIR": empty}) as server:
-                first_plots(browser, server)[1].page.close()
+                first_plots(browser, server)
                 print(f"{name}: {time.perf_counter() - start:.1f} s from the command to the plots")
-        with serving() as server:
-            loads = []
-            for _ in range(6):
-                seconds, visitor = first_plots(browser, server)
-                loads.append(seconds)
-                visitor.page.wait_for_timeout(4000)
-                if len(loads) < 6:
-                    visitor.page.close()
-            print(f"A warm server shows a new browser its first plots in {statistics.median(loads[1:]):.1f} s")
-            slider, medians = visitor.page.get_by_role("slider", name="Beam 650 Detuning").element_handle(), []
-            # Going back over the same values takes every result from the cache: a solver that costs nothing.
-            for steps in (1, -1):
-                times = []
-                for _ in range(30):
-                    times.append(visitor.page.evaluate(MOVE, [slider, steps]))
-                    visitor.page.wait_for_timeout(250)
-                medians.append(statistics.median(times))
-            solving, free = medians
-            print(
-                f"Slider to painted plots: {solving:.0f} ms; with no solving {free:.0f} ms; {solving / free:.2f} times"
-            )
+                load = statistics.median(first_plots(browser, server) for _ in range(5))
+        print(f"A warm server shows a new browser its first plots in {load:.1f} s")
+    command_help()
 
 
 def command_help():
@@ -112,6 +149,9 @@ def command_help():
 
 
 if __name__ == "__main__":
-    physics()
-    page()
-    command_help()
+    parts = {"physics": physics, "bare": against_a_bare_page, "presets": every_preset, "starts": starts}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=parts, help="by default, all")
+    asked = parser.parse_args().part
+    for each in [asked] if asked else parts:
+        parts[each]()
