@@ -26,10 +26,10 @@ from coolcore.plots.axes import Range
 from coolcore.plots.style import NEUTRAL, SEMICLASSICAL
 
 Columns = dict[str, Any]
-Kind = Literal["line", "points", "labels", "band", "boxes", "cells"]
+LayerKind = Literal["line", "points", "labels", "band", "boxes", "cells"]
 _TOOLS = ["pan", "box_zoom", "wheel_zoom", "reset", "save"]
 _BOX = ("left", "bottom", "right", "top")
-_COLUMNS: dict[Kind, tuple[str, ...]] = {
+_COLUMNS: dict[LayerKind, tuple[str, ...]] = {
     "line": ("x", "y"),
     "points": ("x", "y"),
     "labels": ("x", "y", "text"),
@@ -85,7 +85,7 @@ class Axis:
 @dataclass(frozen=True)
 class Layer:
     name: str
-    kind: Kind = "line"
+    kind: LayerKind = "line"
     color: str = SEMICLASSICAL
     label: str = ""
     """Its entry in the legend; empty for none."""
@@ -190,7 +190,7 @@ class Chart:
     def _element(self, layer: Layer, frame: Frame) -> Any:
         columns = frame.layers[layer.name]
         colored = {"color": layer.color, "alpha": layer.alpha}
-        kinds: dict[Kind, tuple[Any, dict[str, Any]]] = {
+        kinds: dict[LayerKind, tuple[Any, dict[str, Any]]] = {
             "line": (hv.Curve, {**colored, "line_dash": layer.dash, "line_width": layer.size}),
             "points": (hv.Points, {**colored, "size": layer.size}),
             "labels": (hv.Labels, {"text_color": layer.color, "text_font_size": "11px"}),

@@ -4,14 +4,14 @@ import coolcore
 from coolcore.plots.style import duration
 from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.state.inputs import Inputs
-from coolcore_dashboard.views.headline import figures
+from coolcore_dashboard.views.headline import headline_values
 
 
 def headline(preset, **values):
     inputs = Inputs(coolcore.load_setup(preset)).changed(values)
     while not (readout := Readout(inputs)).complete:
         pass
-    return figures(readout)
+    return headline_values(readout)
 
 
 @pytest.mark.parametrize(("preset", "reachable"), [("ba-experiment", 2), ("doppler", 20)])

@@ -20,7 +20,7 @@ from coolcore_dashboard.views.keeper import Keeper
 from coolcore_dashboard.views.page import Dashboard
 from coolcore_dashboard.workspace.following import Follower
 from coolcore_dashboard.workspace.saving import Workspace
-from coolcore_dashboard.workspace.store import Store
+from coolcore_dashboard.workspace.store import WorkspaceFile
 from tests.support.drift import INTENSITY, simulated
 
 AOM = b"AOM (MHz);other;PMT\n" + b"".join(b"%d,5;1;%d\n" % (80 + x, 100 + x) for x in range(9))
@@ -54,14 +54,14 @@ def workspace(tmp_path, monkeypatch):
         job.tell("done", job.task(progress=silent))
 
     monkeypatch.setattr("coolcore_dashboard.compute.jobs.JOBS.submit", run_here)
-    return Workspace(Store(tmp_path / "workspace.sqlite"))
+    return Workspace(WorkspaceFile(tmp_path / "workspace.sqlite"))
 
 
 def fill_the_disk(monkeypatch):
     def refuse(*_, **__):
         raise InputError("The disk is full.")
 
-    monkeypatch.setattr(Store, "save", refuse)
+    monkeypatch.setattr(WorkspaceFile, "save", refuse)
 
 
 def test_a_result_comes_back_with_its_controls_and_is_outdated_by_other_settings(workspace):
@@ -155,7 +155,7 @@ def test_the_watcher_takes_new_choices_outlasts_a_full_disk_and_resumes(workspac
 
 def test_a_workspace_of_format_1_opens(tmp_path):
     saved = Path(__file__).parents[1] / "data" / "workspace-format-1.sqlite"
-    workspace = Workspace(Store(Path(shutil.copy(saved, tmp_path))))
+    workspace = Workspace(WorkspaceFile(Path(shutil.copy(saved, tmp_path))))
     items, page = {item.kind: item for item in workspace.store.items()}, Page(workspace)
     page.keeper.reopen(items["setup"])
     page.until(lambda: page.state.setup.field.gauss == 5.5)

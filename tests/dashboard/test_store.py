@@ -19,20 +19,20 @@ import coolcore
 from coolcore import InputError
 from coolcore.base.results import plain
 from coolcore_dashboard.workspace.documents import fingerprint, pack, unpack
-from coolcore_dashboard.workspace.store import FORMAT, Store, location
+from coolcore_dashboard.workspace.store import FORMAT, WorkspaceFile, location
 
 WRITER = """
 import random, sys
 from pathlib import Path
 from coolcore import InputError
-from coolcore_dashboard.workspace.store import Store
+from coolcore_dashboard.workspace.store import WorkspaceFile
 
 path, name, count, size = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]), int(sys.argv[4])
 print("ready", flush=True)
 if limit := int(sys.stdin.readline()):
     import resource
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
-store = Store(path)
+store = WorkspaceFile(path)
 try:
     for index in range(count):
         key = f"{name} {index}"
@@ -60,7 +60,7 @@ def start(process, limit=0):
 
 def whole_items(path, size):
     """The keys in the file, after a check that the file and every item are whole."""
-    store = Store(path)
+    store = WorkspaceFile(path)
     for item in (items := store.items()):
         content = random.Random(item.key).randbytes(size)
         assert (store.file(item.id), store.document(item.id)) == (content, content[:1000])
@@ -114,7 +114,7 @@ def test_servers_that_share_a_new_workspace_lose_nothing(path):
 
 
 def test_one_server_cannot_overwrite_a_setup_that_another_has_named(path):
-    one, other = Store(path), Store(path)
+    one, other = WorkspaceFile(path), WorkspaceFile(path)
     item = one.save("setup", "Monday", "Monday", b"first", replace=False)
     with pytest.raises(InputError, match="already a setup named 'Monday'"):
         other.save("setup", "Monday", "Monday", b"second", replace=False)
@@ -122,7 +122,7 @@ def test_one_server_cannot_overwrite_a_setup_that_another_has_named(path):
 
 
 def test_a_shared_file_goes_with_its_last_item_and_gives_its_space_back(path):
-    store, content = Store(path), random.Random(0).randbytes(1_000_000)
+    store, content = WorkspaceFile(path), random.Random(0).randbytes(1_000_000)
     scan, fit = (
         store.save(kind, "a", "a \ud800", b"", file=content, parts=[("\udcff", b"")]) for kind in ("scan", "fit")
     )
@@ -140,11 +140,11 @@ def test_a_shared_file_goes_with_its_last_item_and_gives_its_space_back(path):
     [(f"PRAGMA user_version = {FORMAT + 1}", "Update coolcore"), ("PRAGMA application_id = 0", "not a coolcore")],
 )
 def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, change, message):
-    running = Store(path)
+    running = WorkspaceFile(path)
     with closing(sqlite3.connect(path)) as database:
         database.execute(change)
     before = path.read_bytes()
-    for action in (lambda: Store(path), lambda: running.save("setup", "a", "a", b"")):
+    for action in (lambda: WorkspaceFile(path), lambda: running.save("setup", "a", "a", b"")):
         with pytest.raises(InputError, match=message):
             action()
     assert path.read_bytes() == before
@@ -153,7 +153,7 @@ def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, change, message
 def test_a_file_that_is_no_database_is_refused_and_left_alone(tmp_path):
     (path := tmp_path / "notes.txt").write_text("my notes " * 100)
     with pytest.raises(InputError, match="is not a workspace"):
-        Store(location(path))
+        WorkspaceFile(location(path))
     assert path.read_text() == "my notes " * 100
 
 
@@ -190,7 +190,12 @@ def test_results_come_back_exactly(ba):
     "data",
     [
         {"type": "record", "module": "pathlib", "name": "Path", "value": {}},
-        {"type": "record", "module": "coolcore_dashboard.workspace.store", "name": "Store", "value": {"path": "a"}},
+        {
+            "type": "record",
+            "module": "coolcore_dashboard.workspace.store",
+            "name": "WorkspaceFile",
+            "value": {"path": "a"},
+        },
         {"type": "record", "module": "coolcore.lab.scans.scan", "name": "Scan", "value": {"gone": 1}},
         {"type": "array", "dtype": "|O", "shape": [1], "value": "AAAAAAAAAAA="},
         {"type": "unknown"},

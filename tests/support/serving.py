@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 from playwright.sync_api import expect, sync_playwright
 
-from coolcore_dashboard.workspace.store import Store, location
+from coolcore_dashboard.workspace.store import WorkspaceFile, location
 from tests.support.browser import installed_browser
 
 LAUNCHER = (sys.executable, "-m", "coolcore_dashboard", "--no-browser")
@@ -30,7 +30,7 @@ class Server:
 
     def empty_workspace(self):
         """So that one test's scans and results do not come back in the next."""
-        store = Store(location(self.log_file.parent))
+        store = WorkspaceFile(location(self.log_file.parent))
         for item in store.items():
             store.delete(item.id)
 

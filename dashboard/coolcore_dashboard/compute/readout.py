@@ -1,4 +1,4 @@
-"""All the physics of one slider move. Each figure is worked out when a view first asks for it."""
+"""All the physics of one slider move. Each result is worked out when a view first asks for it."""
 
 import functools
 import math
@@ -45,10 +45,10 @@ def _spectrum(setup: Setup, beam: str, temperature_mk: float, detunings: bytes) 
 
 
 @cached
-def _low_energy(setup: Setup) -> tuple[Motion, LambDicke, tuple[str, ...]]:
+def _lamb_dicke_limit(setup: Setup) -> tuple[Motion, LambDicke, tuple[str, ...]]:
     motion = selected_mode(setup)
-    low = lamb_dicke(setup, motion)
-    return motion, low, (*mode_warnings(setup, motion, low), *search_warnings(Segments(setup).search_limit))
+    limit = lamb_dicke(setup, motion)
+    return motion, limit, (*mode_warnings(setup, motion, limit), *search_warnings(Segments(setup).search_limit))
 
 
 _cool = cached(cool)
@@ -63,7 +63,7 @@ class Readout:
 
     def __init__(self, inputs: Inputs, rough: bool = False) -> None:
         self.inputs, self.setup, self.rough = inputs, inputs.setup, rough
-        self.motion, self.low, self._mode_warnings = _low_energy(self.setup)
+        self.motion, self.lamb_dicke, self._mode_warnings = _lamb_dicke_limit(self.setup)
         self._segments = Segments(self.setup)
         self.search_limit = self._segments.search_limit
         mode = self._segments.mode
@@ -118,9 +118,9 @@ class Readout:
             setup=self.setup,
             n=table.n[shown],
             rate_per_ms=table.rate_per_ms[shown],
-            lamb_dicke_rate_per_ms=float(self.low.rate_per_ms[0]),
-            heating_per_ms=float(self.low.heating_per_ms[0]),
-            steady_state_n=self.low.steady_state_n(),
+            lamb_dicke_rate_per_ms=float(self.lamb_dicke.rate_per_ms[0]),
+            heating_per_ms=float(self.lamb_dicke.heating_per_ms[0]),
+            steady_state_n=self.lamb_dicke.steady_state_n(),
         )
 
     def rate_at(self, n: float) -> float:
@@ -168,7 +168,7 @@ class Readout:
 
     @property
     def steady_state_mk(self) -> float | None:
-        n = self.low.steady_state_n()
+        n = self.lamb_dicke.steady_state_n()
         return None if n is None else n * self.mk_per_quantum
 
     @property
@@ -177,6 +177,6 @@ class Readout:
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
-        table, floor = self.tabulated.table, self.low.steady_state_n() or 0.0
-        doubts = steady_state_warnings(self.low, float(np.interp(floor, table.n, table.rate_per_ms)))
+        table, steady_state_n = self.tabulated.table, self.lamb_dicke.steady_state_n() or 0.0
+        doubts = steady_state_warnings(self.lamb_dicke, float(np.interp(steady_state_n, table.n, table.rate_per_ms)))
         return tuple(dict.fromkeys((*self._mode_warnings, *doubts, *(self.cooling.warnings if self.cooling else ()))))

@@ -36,9 +36,9 @@ def _of_cooling(name: str) -> Callable[[Readout], float | None]:
 
 GOAL_VALUES: dict[str, tuple[str, str, Callable[[Readout], float | None]]] = {
     "excited_population": ("Excited population", "", _excited_population),
-    "lamb_dicke_rate_per_ms": ("W at low energy", " /ms", lambda readout: float(readout.low.rate_per_ms[0])),
+    "lamb_dicke_rate_per_ms": ("W at low energy", " /ms", lambda readout: float(readout.lamb_dicke.rate_per_ms[0])),
     "rate_at_n0_per_ms": ("W at n₀", " /ms", lambda readout: readout.rate_at(readout.inputs.n0)),
-    "steady_state_n": ("Steady-state n", "", lambda readout: readout.low.steady_state_n()),
+    "steady_state_n": ("Steady-state n", "", lambda readout: readout.lamb_dicke.steady_state_n()),
     "steady_state_mk": ("Steady-state temperature", " mK", lambda readout: readout.steady_state_mk),
     "capture_range": ("Capture range", "", _capture_range),
     "recool_time_ms": ("Recooling time without heating", " ms", _of_cooling("recool_time_ms")),

@@ -7,7 +7,7 @@ from pathlib import Path
 from coolcore.base.errors import InputError
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.workspace.saving import Workspace
-from coolcore_dashboard.workspace.store import Store, location
+from coolcore_dashboard.workspace.store import WorkspaceFile, location
 
 _SHARED = "Others can reach a server with --classroom, --host or a network --address, so it {}. Leave out {}."
 
@@ -40,7 +40,7 @@ def open_workspace(
     path = location(place)
     folder = watch and _watched(watch, path)
     try:
-        workspace = Workspace(Store(path))
+        workspace = Workspace(WorkspaceFile(path))
     except InputError as error:
         if place or watch:
             raise

@@ -1,4 +1,4 @@
-"""The figures across the top of the page. Which ones they are depends on how the setup cools."""
+"""The values across the top of the page. Which ones they are depends on how the setup cools."""
 
 import math
 from collections.abc import Iterable
@@ -30,10 +30,10 @@ _AT_FIRST = ("Off the dip by", "1/W at low energy", "Capture range", "Recooling 
 
 
 def _cooling_time(readout: Readout) -> Tile:
-    rate = float(readout.low.rate_per_ms[0])
+    rate = float(readout.lamb_dicke.rate_per_ms[0])
     if rate > 0:
         return duration(1 / rate), f"W = {number(rate)} /ms"
-    cause = causes_of(readout.setup, readout.motion, readout.low)[0]
+    cause = causes_of(readout.setup, readout.motion, readout.lamb_dicke)[0]
     return "heats" if rate < 0 else "no cooling", f"cause: {cause.kind}"
 
 
@@ -45,7 +45,7 @@ def _capture_range(readout: Readout) -> Tile:
 
 
 def _recooling_time(readout: Readout) -> Tile:
-    cooling, target, steady = readout.cooling, readout.inputs.target, readout.low.steady_state_n()
+    cooling, target, steady = readout.cooling, readout.inputs.target, readout.lamb_dicke.steady_state_n()
     span = f"from n₀ = {number(readout.inputs.n0)} to {number(target)}"
     if cooling is None:
         return "…", span
@@ -61,7 +61,7 @@ def _recooling_time(readout: Readout) -> Tile:
 def _doppler(readout: Readout) -> dict[str, Tile]:
     setup, percent = readout.setup, readout.inputs.efficiency_percent
     transition, counts = detector_counts(setup, percent / 100)
-    temperature, steady = readout.steady_state_mk, readout.low.steady_state_n()
+    temperature, steady = readout.steady_state_mk, readout.lamb_dicke.steady_state_n()
     return {
         "Temperature": (f"{number(temperature)} mK", f"n̄ = {number(steady)}")
         if steady
@@ -76,9 +76,9 @@ def _doppler(readout: Readout) -> dict[str, Tile]:
     }
 
 
-def figures(readout: Readout) -> dict[str, Tile]:
+def headline_values(readout: Readout) -> dict[str, Tile]:
     """By label, in the order of the tiles."""
-    scheme, motion, low = cooling_scheme(readout.setup), readout.motion, readout.low
+    scheme, motion, lamb_dicke = cooling_scheme(readout.setup), readout.motion, readout.lamb_dicke
     mode = f"{motion.names[0]} at {number(motion.omega[0] / math.tau, 4)} MHz"
     if scheme.pair is None or scheme.is_doppler:
         return _doppler(readout) | {"η": (number(math.hypot(*motion.eta[0, :, scheme.beam])), mode)}
@@ -88,14 +88,17 @@ def figures(readout: Readout) -> dict[str, Tile]:
         "1/W at low energy": _cooling_time(readout),
         "Capture range": _capture_range(readout),
         "Recooling time": _recooling_time(readout),
-        "Steady-state n": (number(low.steady_state_n()), f"heating {number(float(low.heating_per_ms[0]))} /ms"),
+        "Steady-state n": (
+            number(lamb_dicke.steady_state_n()),
+            f"heating {number(float(lamb_dicke.heating_per_ms[0]))} /ms",
+        ),
         "η": (number(readout.eta), mode),
     }
 
 
 def tiles(readout: Readout | None, withheld: Iterable[str] = ()) -> str:
     """``withheld`` are the labels of the values that a lesson asks the student to find."""
-    shown = figures(readout) if readout else dict.fromkeys(_AT_FIRST, ("—", "\u00a0"))
+    shown = headline_values(readout) if readout else dict.fromkeys(_AT_FIRST, ("—", "\u00a0"))
     shown |= {label: ("?", "yours to find") for label in withheld if label in shown}
     cells = (
         f'<div class="tile help" tabindex="0" data-figure="{escape(label)}"><span>{escape(label)}</span>'

@@ -12,7 +12,7 @@ from coolcore_dashboard.compute.live import SLIDER_THREADS, off_loop
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.labels import label_of
 from coolcore_dashboard.views.widgets.buttons import Action
-from coolcore_dashboard.views.widgets.inputs import Choice, Tick
+from coolcore_dashboard.views.widgets.inputs import Choice, TickBox
 from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, heading
 
@@ -37,7 +37,7 @@ class Moves(pn.viewable.Viewer):
             align="start",
         )
         title = [Markup(heading("EIT tuning", "Tune the chosen beam for EIT cooling."))] if titled else []
-        self._view = stack(*title, self._go, Tick.from_param(visit.state.param.hold), bright, gap=4)
+        self._view = stack(*title, self._go, TickBox.from_param(visit.state.param.hold), bright, gap=4)
 
     def __panel__(self) -> Any:
         return self._view

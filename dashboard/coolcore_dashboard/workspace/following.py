@@ -20,7 +20,7 @@ from coolcore_dashboard.compute.jobs import Job, JobQueue
 from coolcore_dashboard.compute.limits import ALONE
 from coolcore_dashboard.compute.live import FAULT, log
 from coolcore_dashboard.workspace.documents import pack, unpack
-from coolcore_dashboard.workspace.store import Item, Store
+from coolcore_dashboard.workspace.store import Item, WorkspaceFile
 
 _QUICK_LOOK_SECONDS, _FULL_LOOK_SECONDS = 1.0, 10.0
 _REST_FACTOR = 10
@@ -42,7 +42,7 @@ class Series:
     problems: tuple[str, ...] = ()
 
 
-def stored_series(store: Store, item: Item) -> Series:
+def stored_series(store: WorkspaceFile, item: Item) -> Series:
     settings, seen, lost = unpack(store.document(item.id)), {}, 0
     for name, document in store.parts(item.id).items():
         try:
@@ -77,7 +77,7 @@ class Follower:
     The other methods are requests, which the thread takes up between two files.
     """
 
-    def __init__(self, folder: Path, setup: Setup, store: Store, on_change: Callable[[], object]) -> None:
+    def __init__(self, folder: Path, setup: Setup, store: WorkspaceFile, on_change: Callable[[], object]) -> None:
         self._store, self._on_change, self._given_setup = store, on_change, setup
         self.series = self._resumed(str(folder), setup)
         self._pattern = self.series.pattern

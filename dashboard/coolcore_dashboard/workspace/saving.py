@@ -20,7 +20,7 @@ from coolcore_dashboard.compute.live import FAULT, log
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.workspace.documents import unpack
 from coolcore_dashboard.workspace.following import Follower, stored_series
-from coolcore_dashboard.workspace.store import GONE, Item, Store
+from coolcore_dashboard.workspace.store import GONE, Item, WorkspaceFile
 
 Files = Mapping[str, bytes]
 
@@ -56,7 +56,7 @@ def result_json(name: str, setup: Setup, controls: Mapping[str, Any], result: An
 
 
 class Workspace:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: WorkspaceFile) -> None:
         self.store = store
         self.thread = ThreadPoolExecutor(1, thread_name_prefix="workspace")
         """The pages' reads and writes take turns on it, in order, so that a slow disk holds up no slider."""

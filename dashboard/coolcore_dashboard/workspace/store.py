@@ -76,7 +76,7 @@ def _text(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-class Store:
+class WorkspaceFile:
     """An InputError from any method gives the cause, and means that the file is as it was."""
 
     def __init__(self, path: Path) -> None:

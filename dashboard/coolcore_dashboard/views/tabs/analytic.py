@@ -56,7 +56,7 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
     lamb_dicke = None if forms.low_dn_per_ms is None else float(-forms.low_dn_per_ms[0] / n[0])
     return [
         (at_start(forms.rational_dn_per_ms), exact),
-        (f"W = {number(lamb_dicke)} /ms", f"exact: {number(float(readout.low.rate_per_ms[0]))} /ms"),
+        (f"W = {number(lamb_dicke)} /ms", f"exact: {number(float(readout.lamb_dicke.rate_per_ms[0]))} /ms"),
         (
             f"{number(forms.plateau_dn_per_ms)} /ms",
             f"exact peak: {number(float(np.nanmin(forms.exact_dn_per_ms)))} /ms",
@@ -65,7 +65,7 @@ def _values(forms: Analytic, readout: Readout) -> list[tuple[str, str]]:
         (number(forms.capture_range_estimate), capture),
         (number(forms.optimal_capture_range_estimate), capture),
         (f"{number(forms.optimal_rabi_mhz)} MHz", f"now: {number(forms.reduction.rabi_mhz)} MHz"),
-        (number(forms.least_steady_state_n), f"exact: {number(readout.low.steady_state_n())}"),
+        (number(forms.least_steady_state_n), f"exact: {number(readout.lamb_dicke.steady_state_n())}"),
     ]
 
 

@@ -26,7 +26,7 @@ from coolcore_dashboard.state.labels import label_of
 from coolcore_dashboard.views.mode_table import SORT, Order, drawing, mode_table, tally
 from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.card import Card
-from coolcore_dashboard.views.widgets.inputs import Choice, Entry
+from coolcore_dashboard.views.widgets.inputs import Choice, TextBox
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, grid, row, stack
 from coolcore_dashboard.views.widgets.markup import Markup, notice, tag
 from coolcore_dashboard.views.widgets.runner import Runner
@@ -73,12 +73,12 @@ class CrystalTab(Tab):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit)
         self._modes: Modes | None = None
-        self._ions = Entry(
+        self._ions = TextBox(
             label="Ions",
             name="crystal.ions",
             description="In order, as in 171Yb+ 138Ba+. Write 20x138Ba+ to repeat one.",
         )
-        self._trap_ion = Entry(
+        self._trap_ion = TextBox(
             label="Trap ion",
             name="crystal.trap_ion",
             description="The ion whose frequencies the trap sliders give.",

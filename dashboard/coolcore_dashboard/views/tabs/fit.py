@@ -38,7 +38,7 @@ from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.buttons import Action
 from coolcore_dashboard.views.widgets.card import Card
 from coolcore_dashboard.views.widgets.importer import Importer
-from coolcore_dashboard.views.widgets.inputs import Choice, Ticks
+from coolcore_dashboard.views.widgets.inputs import Choice, TickBoxes
 from coolcore_dashboard.views.widgets.layout import grid, stack
 from coolcore_dashboard.views.widgets.markup import Markup, heading, notice, notices
 from coolcore_dashboard.views.widgets.runner import Runner
@@ -117,7 +117,7 @@ class FitTab(Tab):
         self._beam = Choice(label="Scanned beam", description="The beam whose detuning the scan steps.").on_change(
             self.state.scan_beam
         )
-        self._vary = Ticks(
+        self._vary = TickBoxes(
             label="What varies", description="The count scale and the background are always fitted."
         ).on_change(lambda _: visit.refresh())
         self._apply = Action("Apply to sliders", self._apply_fit, "Undo, at the top, takes it back.", disabled=True)

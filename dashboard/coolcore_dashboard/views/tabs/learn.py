@@ -53,10 +53,10 @@ class _Content:
 
 def _temperature(readout: Readout) -> Frame:
     """For long enough to see the temperature level off."""
-    setup, cooling, rate = readout.setup, readout.cooling, float(readout.low.rate_per_ms[0])
+    setup, cooling, rate = readout.setup, readout.cooling, float(readout.lamb_dicke.rate_per_ms[0])
     if cooling is None:
         return Frame()
-    if steady := readout.low.steady_state_n():
+    if steady := readout.lamb_dicke.steady_state_n():
         settled_ms = round_up((math.log1p(cooling.n0 / steady) + 6) / rate)
         cooling = cool(setup, cooling.n0, times_ms=np.linspace(0, max(settled_ms, cooling.time_ms[-1]), 201))
     limit_mk = _MK_PER_MHZ * setup.atom.linewidth_mhz(setup.beams[0].transition) / 2

@@ -24,7 +24,7 @@ from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.bounds import Bounds
 from coolcore_dashboard.views.widgets.buttons import Action, Download
 from coolcore_dashboard.views.widgets.card import Card
-from coolcore_dashboard.views.widgets.inputs import Choice, Entry
+from coolcore_dashboard.views.widgets.inputs import Choice, TextBox
 from coolcore_dashboard.views.widgets.layout import CARD_HEIGHT, grid, stack
 from coolcore_dashboard.views.widgets.markup import Markup, heading, notices, tag
 from coolcore_dashboard.views.widgets.runner import Runner
@@ -127,7 +127,7 @@ class OptimiseTab(Tab):
             beside=[self._export],
         )
         self.runners = [self._mapper, self._optimiser, self._planner]
-        self._modes, self._temperature = Entry.from_param(self.param.modes), self.dial("temperature_mk", "mK")
+        self._modes, self._temperature = TextBox.from_param(self.param.modes), self.dial("temperature_mk", "mK")
         left = stack(
             Markup(
                 heading(

@@ -68,7 +68,7 @@ class WatchTab(Tab):
         self._open = Action("Open in the Fit tab", self._open_file, "See how it is read, and change the choices.")
         self._now = Action("Fit the waiting files now", self._fit_waiting, "Take them as they are.")
         self._older = Action("Fit older files", self._fit_older, f"Read the newest {BACKLOG} of those not read yet.")
-        self._pattern = inputs.Entry(
+        self._pattern = inputs.TextBox(
             label="Only files named",
             description="Text or patterns, such as scan_493 or *.h5, with spaces between. Empty means every file.",
             value=self._follower.series.pattern if self._follower else "",

@@ -10,7 +10,7 @@ from coolcore_dashboard.compute.live import off_loop
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.views.tabs.base import Tab
 from coolcore_dashboard.views.widgets.buttons import Action
-from coolcore_dashboard.views.widgets.inputs import Entry
+from coolcore_dashboard.views.widgets.inputs import TextBox
 from coolcore_dashboard.views.widgets.layout import row, stack
 from coolcore_dashboard.views.widgets.markup import Markup, Raw, notice, table, tag, wrapping
 from coolcore_dashboard.workspace.store import Item
@@ -40,12 +40,12 @@ class WorkspaceTab(Tab):
         self._keeper, self._workspace = visit.keeper, visit.keeper.workspace
         self._items: dict[int, Item] = {}
         self._rows, self._to_delete = _PAGE_ROWS, 0
-        self._name = Entry(label="Setup name", description="What to call the setup that the sliders hold.", width=320)
+        self._name = TextBox(label="Setup name", description="What to call the setup that the sliders hold.", width=320)
         self._list = Markup(notice("Reading the workspace…", "info"), self._pick, name="workspace")
         save = Action("Save in the workspace", self._save, "Keep the present setup under this name.", look="primary")
         self.view = stack(
             row(self._name, save),
-            row(self.choice("kind", width=200), Entry.from_param(self.param.search, width=280)),
+            row(self.choice("kind", width=200), TextBox.from_param(self.param.search, width=280)),
             self._list,
             Markup(tag("p", f"Kept in {self._workspace.store.path}", "soft")),
             gap=10,

@@ -85,21 +85,21 @@ class Choice(Input, Stock, pn.widgets.Select):
         return super()._process_property_change(props) if props.get("value", "") in ("", *self.values) else {}
 
 
-class Entry(Input, Stock, pn.widgets.TextInput):
+class TextBox(Input, Stock, pn.widgets.TextInput):
     """A line of text."""
 
     def __init__(self, **params: Any) -> None:
         super().__init__("field", **params)
 
 
-class Lines(Input, Stock, pn.widgets.TextAreaInput):
+class TextArea(Input, Stock, pn.widgets.TextAreaInput):
     """Several lines of text."""
 
     def __init__(self, **params: Any) -> None:
         super().__init__(max_length=9000, **params)  # the guard drops longer ones
 
 
-class Tick(Input, Stock, pn.widgets.Checkbox):
+class TickBox(Input, Stock, pn.widgets.Checkbox):
     """Yes or no. It is drawn as a group of one, since Bokeh's lone box has no label for a screen reader."""
 
     _widget_type = CheckboxGroup
@@ -186,7 +186,7 @@ class TabBar(_Listed):
         return {"options": parameter.objects}
 
 
-class Ticks(_Listed):
+class TickBoxes(_Listed):
     """Any of several, in columns under a title. Panel's CheckBoxGroup has neither."""
 
     kind = param.String("ticks")

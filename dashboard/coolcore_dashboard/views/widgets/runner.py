@@ -142,7 +142,7 @@ class Runner(pn.viewable.Viewer):
     def _report(self, kind: str, content: Any) -> None:
         if kind == "step":
             # With nothing done yet the bar has no value, and the browser animates it.
-            value = f' value="{content.fraction:.3f}"' * (content.fraction > 0)
+            value = f' value="{content.fraction:.3f}"' if content.fraction > 0 else ""
             self._set_status(f"<progress{value}></progress>{escape(content.message)}")
             return
         self._job = self._visit.job = None

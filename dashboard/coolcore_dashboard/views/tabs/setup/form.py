@@ -5,7 +5,7 @@ from typing import Any
 import param
 
 from coolcore_dashboard.state.controls import Controls, NumberWithUnit
-from coolcore_dashboard.views.widgets.inputs import Dial, Entry, Tick
+from coolcore_dashboard.views.widgets.inputs import Dial, TextBox, TickBox
 from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, heading
 
@@ -19,7 +19,7 @@ def field(controls: Controls, key: str, group: str = "Setup", **params: Any) -> 
         step = declared.step or _STEPS.get(key)  # with none, the arrow keys move it by a share of itself
         stepping = {"step": step} if step else {"log": True, "start": 1.0, "end": 10.0}
         return Dial.for_control(controls, key, slider=False, group=group, **stepping, **params)
-    return (Tick if isinstance(declared, param.Boolean) else Entry).from_param(controls.use(key), **params)
+    return (TickBox if isinstance(declared, param.Boolean) else TextBox).from_param(controls.use(key), **params)
 
 
 def part(title: str, explanation: str, *rows: Any) -> Any:

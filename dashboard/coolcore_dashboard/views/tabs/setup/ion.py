@@ -11,7 +11,7 @@ from coolcore_dashboard.state.details import MOTIONS, OWN_ION, FieldDetails, Set
 from coolcore_dashboard.state.session import PageState
 from coolcore_dashboard.views.tabs.setup.form import field, part
 from coolcore_dashboard.views.widgets.buttons import Action
-from coolcore_dashboard.views.widgets.inputs import Choice, Lines, Tick
+from coolcore_dashboard.views.widgets.inputs import Choice, TextArea, TickBox
 from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, tag
 
@@ -31,7 +31,7 @@ class AtomicData(pn.viewable.Viewer):
         self._atom: object = None
         self._transitions: list[str] = []
         self._decays: list[SharedValue] = []
-        self._rates, self._text = stack(gap=3), Lines(label="Level scheme", rows=11)
+        self._rates, self._text = stack(gap=3), TextArea(label="Level scheme", rows=11)
         use = Action("Use this ion", lambda: state.attempt(self._use), "Check the text, and take it.", align="start")
         self._own = stack(self._text, Markup(tag("span", _OWN_ION, "soft")), use, gap=3)
         self._view = part("Atomic data", "The numbers of the ion itself.", self._rates, self._own)
@@ -72,7 +72,7 @@ class IonForm(pn.viewable.Viewer):
         self._motion = Choice.for_control(whole, "motion", self._motions)
         self.atomic_data = stack()
         """Filled when it is first asked for, and placed by the tab, since its text needs the width."""
-        more = Tick(label="Show the atomic data, or enter your own ion").on_change(self._show_data)
+        more = TickBox(label="Show the atomic data, or enter your own ion").on_change(self._show_data)
         self._field = part(
             "Field",
             "B is the axis to which σ⁻, π and σ⁺ refer.",
