@@ -51,7 +51,7 @@ def _copy(value: Any, copies: dict[int, Any]) -> Any:
     """The values are valid already, and Bokeh's constructors would take ten times as long to check them again."""
     if isinstance(value, Model):
         if id(value) not in copies:
-            kind = Plot if isinstance(value, Plot) else type(value)
+            kind: Any = Plot if isinstance(value, Plot) else type(value)
             copy = copies[id(value)] = kind.__new__(kind)
             vars(copy).update(_property_values={}, _unstable_default_values={}, _unstable_themed_values={})
             vars(copy).update(_callbacks={}, _event_callbacks=defaultdict(list), _initialized=True)

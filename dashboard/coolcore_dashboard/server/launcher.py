@@ -71,7 +71,12 @@ def serve(
 
     from coolcore_dashboard.server.processes import ServerProcesses
 
-    site = {"setup": loaded, "limits": CLASSROOM if classroom else ALONE, "access": access, "prefix": prefix}
+    site: dict[str, Any] = {
+        "setup": loaded,
+        "limits": CLASSROOM if classroom else ALONE,
+        "access": access,
+        "prefix": prefix,
+    }
     make_server = functools.partial(_make_server, **site, processes=processes, workspace=kept)
     others = ServerProcesses(make_server, processes - 1)
     server = make_server(is_first=True)
