@@ -31,6 +31,25 @@ def twelve_modes():
     print(f"    {middle:.2f} times faster ({low:.2f} to {high:.2f} over {len(rounds)} rounds)")
 
 
+def stiff_ions():
+    """Large detunings and hyperfine splittings, on one core."""
+    preset, changes = coolcore.load_setup("ba-experiment"), {}
+    for beam in preset.beams:
+        changes[f"{beam.name}.detuning_mhz"] = beam.detuning_mhz + 1000
+        changes[f"{beam.name}.intensity_mw_mm2"] = 40 * beam.intensity_mw_mm2
+    blue = coolcore.with_values(preset, changes)
+    ytterbium = coolcore.with_values(coolcore.load_setup("yb171-doppler"), {"crystal.ions": "5x171Yb+"})
+
+    def seconds(setup):
+        return timed(coolcore.multimode, setup, 0.5, relative_error=0.05, threads=1)[0]
+
+    seconds(preset)  # loads the kernels
+    chain_s, before, blue_s, after = map(seconds, (ytterbium, preset, blue, preset))
+    print(f"ba-experiment to 5 %: {after:.2f} s. 1 GHz blue and 40 times as bright: {blue_s:.1f} s")
+    print(f"    {2 * blue_s / (before + after):.0f} times as long")
+    print(f"Five 171Yb+ ions to 5 %: {chain_s:.1f} s")
+
+
 def peak_memory():
     """A list whose one entry follows the most memory that this process has held, in bytes."""
     peak = [0]
@@ -78,4 +97,5 @@ if __name__ == "__main__":
     memory = peak_memory()
     planar_crystals(memory)
     twelve_modes()
+    stiff_ions()
     long_chains(memory)

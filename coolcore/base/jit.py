@@ -16,3 +16,8 @@ def kernel(function: F) -> F:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder can be written
         return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: F) -> F:
+    """A part of a kernel that is compiled anew wherever it is called, so that its arguments can be constants."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

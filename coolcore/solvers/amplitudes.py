@@ -1,4 +1,4 @@
-"""The periodic steady state at all moderate amplitudes at once, from one Krylov space (the paper's Section IV).
+"""The periodic steady state at all moderate amplitudes at once, from one Krylov space (the paper's Section II).
 
 Under dx/dt = (L + s V e^{iωt} + s V* e^{−iωt}) x the harmonics obey (iqω − L) x_q = s (V x_{q−1} + V* x_{q+1}).
 Eliminating the even ones leaves (1 − s² T) u = b for u = (x_1, x_3, ...) / s. Neither T nor b depends on s, so

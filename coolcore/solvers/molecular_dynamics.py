@@ -13,30 +13,11 @@ import numpy as np
 
 from coolcore.base.arrays import Floats, Ints
 from coolcore.base.jit import kernel
-from coolcore.solvers.imex import Equation
+from coolcore.solvers.lanes import aligned, fill, load, store
+from coolcore.solvers.runge_kutta import PairedRows, set_doppler_shifts, take_stage
 
-
-class Internal(NamedTuple):
-    """L in sparse rows, and each D_l as what it is: a rotation of pairs of unknowns."""
-
-    starts: Ints
-    columns: Ints
-    values: Floats
-    partner: Ints
-    kind: Ints
-    photons: Floats
-    """Row i of Σ u_l D_l holds one entry, photons[kind[i]] · u, in column partner[i]."""
-    absorption: Floats
-    """[beam, unknown]"""
-
-
-def internal_of(equation: Equation) -> Internal:
-    matrix = equation.liouvillian
-    photons, kind = np.unique(equation.photons.T, axis=0, return_inverse=True)
-    starts, columns, partner, kind = (
-        a.ravel().astype(np.int64) for a in (matrix.indptr, matrix.indices, equation.partner, kind)
-    )
-    return Internal(starts, columns, matrix.data.copy(), partner, kind, photons.copy(), equation.readouts[:-1].copy())
+LANES = 4
+"""So many coolant ions go through at once."""
 
 
 class Forces(NamedTuple):
@@ -57,13 +38,18 @@ class Forces(NamedTuple):
 
 
 @kernel
-def advance(internal: Internal, forces: Forces, state: Floats, time: float, dt: float, steps: int) -> None:
+def advance(rows: PairedRows, forces: Forces, state: Floats, time: float, dt: float, steps: int) -> None:
     """Move ``state`` on from ``time``, in place."""
-    starts, columns, values, partner, kind, photons, absorption = internal
+    blocks, stops, columns, values, kind, photons, readouts = rows
     static, driven, rf, coulomb, coolants, recoil, wavevectors, excess = forces
-    ions, size = len(coulomb), len(partner)
-    y, slope, total, shift = state.copy(), np.zeros(len(state)), np.zeros(len(state)), np.zeros(len(photons))
-    v, cos, sin = 3 * ions, math.cos(rf * time), math.sin(rf * time)
+    ions, size, v = len(coulomb), readouts.shape[1], 3 * len(coulomb)
+    y, slope, total = state[: 2 * v].copy(), np.zeros(2 * v), np.zeros(2 * v)
+    u, absorbed, shift = aligned(len(excess) * LANES), aligned(LANES), aligned(len(photons) * LANES)
+    internal = aligned((len(coolants) + LANES - 1) // LANES * 4 * size * LANES)
+    for c in range(len(coolants)):
+        for i in range(size):
+            internal[(c // LANES * 4 * size + i) * LANES + c % LANES] = state[2 * v + c * size + i]
+    cos, sin = math.cos(rf * time), math.sin(rf * time)
     half_cos, half_sin = math.cos(rf * dt / 2), math.sin(rf * dt / 2)
     for step in range(4 * steps):
         stage = step % 4
@@ -83,36 +69,38 @@ def advance(internal: Internal, forces: Forces, state: Floats, time: float, dt: 
                     slope[v + 3 * i + a] += coulomb[i] * push
                     slope[v + 3 * j + a] -= coulomb[j] * push
 
-        for c in range(len(coolants)):
-            first, own = 2 * v + c * size, v + 3 * coolants[c]
-            for k in range(len(photons)):
-                shift[k] = 0.0
+        for c in range(0, len(coolants), LANES):
+            first = 4 * size * c
             for b in range(len(excess)):
-                doppler, absorbed = -excess[b] * rf * sin, 0.0
+                photon_rate = fill(0.0, LANES)
                 for i in range(size):
-                    absorbed += absorption[b, i] * y[first + i]
-                for a in range(3):
-                    doppler += wavevectors[b, a] * y[own + a]
-                    slope[own + a] += recoil * wavevectors[b, a] * absorbed
-                for k in range(len(photons)):
-                    shift[k] += photons[k, b] * doppler
-            for i in range(size):
-                change = shift[kind[i]] * y[first + partner[i]]
-                for entry in range(starts[i], starts[i + 1]):
-                    change += values[entry] * y[first + columns[entry]]
-                slope[first + i] = change
+                    if readouts[b, i] != 0:
+                        x = load(internal, first + (stage * size + i) * LANES, LANES)
+                        photon_rate = photon_rate + fill(readouts[b, i], LANES) * x
+                store(absorbed, 0, photon_rate)
+                for lane in range(min(LANES, len(coolants) - c)):
+                    own, doppler = v + 3 * coolants[c + lane], -excess[b] * rf * sin
+                    for a in range(3):
+                        doppler += wavevectors[b, a] * y[own + a]
+                        slope[own + a] += recoil * wavevectors[b, a] * absorbed[lane]
+                    u[b * LANES + lane] = doppler
+            set_doppler_shifts(photons, u, shift, LANES)
+            take_stage(blocks, stops, columns, values, kind, shift, internal, first, stage, dt, LANES)
 
         weight, ahead = dt / 6 if stage == 0 or stage == 3 else dt / 3, dt if stage == 2 else dt / 2
-        for i in range(len(state)):
+        for i in range(2 * v):
             total[i] += weight * slope[i]
             if stage == 3:
                 state[i] += total[i]
                 y[i], total[i] = state[i], 0.0
             else:
                 y[i] = state[i] + ahead * slope[i]
+    for c in range(len(coolants)):
+        for i in range(size):
+            state[2 * v + c * size + i] = internal[(c // LANES * 4 * size + i) * LANES + c % LANES]
 
 
-def seconds_per_step(internal: Internal, forces: Forces) -> float:
+def seconds_per_step(rows: PairedRows, forces: Forces) -> float:
     """An estimate, fitted to a profile."""
-    each = len(internal.values) + (3 + len(forces.excess)) * len(internal.partner)
-    return 4e-9 * (len(forces.coolants) * each + 5 * len(forces.coulomb) ** 2 + 40)
+    each = len(rows.values) + (3 + len(forces.excess)) * rows.readouts.shape[1]
+    return 4e-9 * (math.ceil(len(forces.coolants) / LANES) * each + 5 * len(forces.coulomb) ** 2 + 40)

@@ -6,7 +6,9 @@ from scipy.integrate import quad
 
 import coolcore
 from coolcore import Cancelled, InputError, cooling_rate, load_setup, multimode, with_values
-from coolcore.model.motion import Motion
+from coolcore.cooling.crystal.sampling import Sampler
+from coolcore.cooling.ion.rest import at_rest
+from coolcore.model.motion import Motion, all_modes
 
 UNEQUAL = {"crystal.ions": ["138Ba+", "138Ba+", "171Yb+"]}
 
@@ -143,3 +145,16 @@ def test_progress_can_cancel(ybby):
 def test_bad_arguments(ybby, arguments, message):
     with pytest.raises(InputError, match=message):
         multimode(ybby, **arguments)
+
+
+def test_far_from_resonance_the_step_stays_long_and_the_settling_is_cut_without_bias(ba):
+    changes = {f"{beam.name}.detuning_mhz": beam.detuning_mhz + 1000 for beam in ba.beams}
+    changes |= {f"{beam.name}.intensity_mw_mm2": 40 * beam.intensity_mw_mm2 for beam in ba.beams}
+    blue, motion = with_values(ba, changes), all_modes(ba)
+    n = motion.occupancy(0.5)
+    sampler = Sampler(at_rest(blue), motion, n)
+    assert sampler.timing.step >= Sampler(at_rest(ba), motion, n).timing.step
+    full, settled = sampler.timing, sampler.rates(0.7 * n, np.random.default_rng(1))
+    sampler.shorten_settling(0.005)
+    assert sampler.timing.steps < full.steps / 1.5
+    assert sampler.rates(0.7 * n, np.random.default_rng(1)) == pytest.approx(settled, rel=0.01)

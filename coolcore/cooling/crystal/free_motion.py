@@ -25,6 +25,7 @@ from coolcore.model.trap.orbit import COULOMB, HBAR, Orbit, orbit_of, orbit_seco
 from coolcore.setups.paths import with_values
 from coolcore.setups.schema import Crystal, Setup
 from coolcore.solvers import molecular_dynamics as md
+from coolcore.solvers.runge_kutta import paired_rows, with_idle_unknown
 
 _TIMES = 201
 _DRIFT = 1e-4
@@ -202,7 +203,7 @@ def free_motion(
     phases = random_stream(checked_count("seed", seed, 0, MAX_SEED)).uniform(0, math.tau, len(start))
     times = _times_us(_duration_ms(setup, motion, start) if duration_ms is None else duration_ms, motion.rf)
     crystal, rest = setup.crystal if setup.mode.name else None, in_thermal_motion(at_rest(setup), motion, start)
-    internal, forces = md.internal_of(equation_of(rest.generator)), _forces(setup, motion, crystal)
+    internal, forces = paired_rows(equation_of(rest.generator), md.LANES), _forces(setup, motion, crystal)
 
     longest, cost = _longest_step(forces, float(motion.omega.max()), times[-1]), md.seconds_per_step(internal, forces)
     fastest = _fastest_rate(rest) + motion.rf * float(np.abs(motion.excess @ internal.photons.T).max())
@@ -224,7 +225,7 @@ def free_motion(
     orbit, (states, offset) = _orbit(motion, crystal), _cold_state(rest, motion)
     x, p = offset + 2 * np.sqrt(start) * np.cos(phases), 2 * np.sqrt(start) * np.sin(phases)
     positions, velocities = orbit.positions + np.tensordot(x, orbit.displacement, 1), np.tensordot(p, orbit.velocity, 1)
-    state = np.concatenate([positions, velocities, states], axis=None)
+    state = np.concatenate([positions, velocities, with_idle_unknown(states)], axis=None)
 
     # The true rf field is integrated here, so warnings about the pseudopotential do not apply.
     pseudopotential_warnings = normal_modes(setup.crystal).rf_warnings if setup.crystal else ()

@@ -120,6 +120,7 @@ def sample_rates(
         motion, lamb_dicke_rates.rate_per_ms
     )
     warnings += sampler.check_timing(min(effort.relative_error / 20, 1e-3))
+    sampler.shorten_settling(effort.relative_error / 10)
 
     def sample(index: int) -> tuple[Floats, Floats]:
         rng = random_stream(effort.seed, index)

@@ -18,6 +18,7 @@ from coolcore.solvers.imex import LANES, ImplicitTrajectories, Timing
 from coolcore.solvers.trajectories import ExplicitTrajectories
 
 _SECONDS_PER_OPERATION = 1.2e-9
+_TRIED_SHARES = (1.0, 0.1)
 _PROBE_INDEX = 1e-5
 """A mode at rest is given this modulation index, since its rate is its response to a small motion."""
 
@@ -51,7 +52,7 @@ class Sampler:
         )
         self._rf_shift = motion.rf * float(np.abs(self._excess @ generator.photons).max())
         self.active = self._eta.any(axis=0) & (not rest.dark)
-        self._floor = np.where(self.active, (_PROBE_INDEX / np.maximum(2 * self._eta.max(axis=0), 1e-100)) ** 2, 0.0)
+        self._least_n = np.where(self.active, (_PROBE_INDEX / np.maximum(2 * self._eta.max(axis=0), 1e-100)) ** 2, 0.0)
         self._typical = self.raised(typical)
         self._turns = [self._phase_turns(eta * np.sqrt(self._typical)) for eta in self._eta]
         omega = motion.omega[self.active] if self.active.any() else motion.omega
@@ -74,7 +75,7 @@ class Sampler:
 
     def raised(self, n: Floats) -> Floats:
         """The occupancies that are really run."""
-        return np.maximum(n, self._floor)
+        return np.maximum(n, self._least_n)
 
     def _stable_step(self, n: Floats, fastest: float) -> float:
         shifts = self._shifts * np.sqrt(n)
@@ -144,22 +145,38 @@ class Sampler:
             return bool((np.abs(refined - current) <= 3 * tolerance * sizes).all())
         return bool(np.linalg.norm(refined - current) <= tolerance * np.linalg.norm(refined))
 
+    def _trial(self, timing: Timing, share: float = 1.0) -> Floats:
+        """Each mode's rate over η² at the site that moves most, with this share of the typical occupancies."""
+        site = int((self._eta**2 @ self._typical).argmax())
+        phases = np.random.default_rng(0).uniform(0, math.tau, len(self._typical))
+        scale = np.where(self._eta[site] > 1e-3 * self._eta[site].max(), self._eta[site], np.inf) ** 2
+        return self._site_rates(site, self.raised(share * self._typical), phases, timing) / scale
+
+    def shorten_settling(self, tolerance: float) -> None:
+        """Where settling is most of the work, halve it for as long as no mode's rate changes by ``tolerance``.
+
+        The settling time starts from the slowest relaxation at rest, which motion often hastens. Draws may be
+        colder than the typical one, so a tenth of the occupancies is tried too.
+        """
+        if not self.active.any() or self.timing.settle < 3 * self.timing.window:
+            return
+        settled = np.array([self._trial(self.timing, share) for share in _TRIED_SHARES])
+        allowed = tolerance * np.maximum(np.abs(settled), 0.05 * np.abs(settled).max(axis=1, keepdims=True))
+        while self.timing.settle > self.timing.window:
+            shorter = replace(self.timing, settle=self.timing.settle / 2)
+            if not (np.abs([self._trial(shorter, share) for share in _TRIED_SHARES] - settled) <= allowed).all():
+                break
+            self.timing = shorter
+
     def check_timing(self, tolerance: float) -> list[str]:
         """Shorten the step and lengthen the settling until halving and doubling them changes nothing."""
         if not self.active.any():
             return []
-        site = int((self._eta**2 @ self._typical).argmax())
-        phases = np.random.default_rng(0).uniform(0, math.tau, len(self._typical))
-        scale = np.where(self._eta[site] > 1e-3 * self._eta[site].max(), self._eta[site], np.inf) ** 2
-
-        def trial(timing: Timing) -> Floats:
-            return self._site_rates(site, self._typical, phases, timing) / scale
-
-        warnings, current = [], trial(self.timing)
+        warnings, current = [], self._trial(self.timing)
         for name, field, factor in (("step", "step", 0.5), ("settling time", "settle", 2.0)):
             for _ in range(4):
                 finer = replace(self.timing, **{field: factor * getattr(self.timing, field)})
-                refined = trial(finer)
+                refined = self._trial(finer)
                 if self._agree(refined, current, tolerance):
                     break
                 self.timing, current = finer, refined
