@@ -14,6 +14,7 @@ class Step:
     fraction: float
     """The share of the work that is done, from 0 to 1."""
     message: str = ""
+    """What the calculation is doing, and about how long it has left."""
     partial: Any = None
     """The result so far, of the type that the calculation returns, or None."""
     remaining_s: float | None = None

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MAP = Chart(
     "map",
     "Map",
-    "The chosen figure in colour, over the settings x and y between their bounds. It fills in from coarse to fine. "
+    "The chosen quantity in colour, over the settings x and y between their bounds. It fills in from coarse to fine. "
     "Grey has no positive answer, and hovering says why. Click to move the sliders there.",
     Axis("x"),
     Axis("y"),
@@ -31,12 +31,12 @@ MAP = Chart(
     ),
 )
 LINE = Chart(
-    "sweep", "Sweep", "A headline figure against one setting.", Axis("x"), Axis("y"), (Layer("curve", hover="vline"),)
+    "sweep", "Sweep", "One cooling result against one setting.", Axis("x"), Axis("y"), (Layer("curve", hover="vline"),)
 )
 BEFORE_AND_AFTER: Chart = Chart(
     "optimum",
     "Before and after",
-    "The headline figures at the start and at the optimum.",
+    "The main results at the start and at the optimum.",
     Axis(" "),
     Axis("Value", log=True),
     (
@@ -71,10 +71,10 @@ def _edges(centres: Floats) -> Floats:
 
 
 def sweep_plot(dataset: "xr.Dataset", figure: str | None = None) -> tuple[Chart, Frame]:
-    """A line or a map of one of a sweep's figures, by default the first."""
+    """A line or a map of one of a sweep's quantities, by default the first."""
     names = [str(name) for name in dataset.data_vars if name in FIGURES]
     if not names or (figure and figure not in names):
-        raise InputError(f"This dataset holds no figure {quoted(figure or '')}. {suggest(figure or '', names)}")
+        raise InputError(f"This dataset holds no quantity {quoted(figure or '')}. {suggest(figure or '', names)}")
     dataset = dataset.sortby(list(dataset["done"].dims))
     values = dataset[figure or names[0]]
     axes = [dataset[path] for path in values.dims]

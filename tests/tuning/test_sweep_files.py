@@ -10,7 +10,7 @@ import xarray as xr
 
 from coolcore import Cancelled, InputError, load_setup, with_values
 from coolcore.lab.sweeps import sweep
-from coolcore.lab.sweeps.grid import Question
+from coolcore.lab.sweeps.grid import PointCalculation
 
 TOY = load_setup("doppler")
 VARY = {"cooling.detuning_mhz": np.linspace(-10, 3, 4), "cooling.rabi_mhz": [1.0, 2.5, 4.0]}
@@ -34,7 +34,7 @@ def computed(monkeypatch):
     class Log(list):
         stop_after = None
 
-    log, answer = Log(), Question.answer
+    log, answer = Log(), PointCalculation.at
 
     def logged(self, values, *rest):
         if len(log) == log.stop_after:
@@ -42,7 +42,7 @@ def computed(monkeypatch):
         log.append(tuple(values.values()))
         return answer(self, values, *rest)
 
-    monkeypatch.setattr(Question, "answer", logged)
+    monkeypatch.setattr(PointCalculation, "at", logged)
     return log
 
 
@@ -65,9 +65,9 @@ import os, sys, time
 from pathlib import Path
 import coolcore, numpy as np
 from coolcore.lab.sweeps import sweep
-from coolcore.lab.sweeps.grid import Question
+from coolcore.lab.sweeps.grid import PointCalculation
 
-answer, calls, journal = Question.answer, [], Path(sys.argv[1] + ".journal")
+answer, calls, journal = PointCalculation.at, [], Path(sys.argv[1] + ".journal")
 
 def dying(*arguments):
     if len(calls) == 7:
@@ -77,7 +77,7 @@ def dying(*arguments):
     calls.append(None)
     return answer(*arguments)
 
-Question.answer = dying
+PointCalculation.at = dying
 vary = {"cooling.detuning_mhz": np.linspace(-10, 3, 4), "cooling.rabi_mhz": [1.0, 2.5, 4.0]}
 sweep(coolcore.load_setup("doppler"), vary, figures=("steady_state_n", "recool_time_ms"), threads=1, path=sys.argv[1])
 """

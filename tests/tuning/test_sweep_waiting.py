@@ -8,7 +8,7 @@ import xarray as xr
 
 from coolcore import InputError, sweep
 from coolcore.lab.sweeps import store
-from coolcore.lab.sweeps.grid import Question
+from coolcore.lab.sweeps.grid import PointCalculation
 
 GRID = {"vary": {"field.gauss": [4, 5, 6]}, "figures": ["steady_state_n"]}
 
@@ -36,7 +36,7 @@ def test_a_viewer_holds_the_file(ba, tmp_path, monkeypatch, caplog):
     assert first.done.all() and "map (2).csv" in caplog.text
     assert pd.read_csv(tmp_path / "map (2).csv", comment="#").done.all()
 
-    monkeypatch.setattr(Question, "answer", lambda *_: pytest.fail("computed twice"))
+    monkeypatch.setattr(PointCalculation, "at", lambda *_: pytest.fail("computed twice"))
     with (tmp_path / "map.csv.journal").open("a") as journal:
         journal.write("[1, [0.")
     xr.testing.assert_identical(sweep(ba, **GRID, path=file), first)

@@ -9,7 +9,7 @@ import coolcore
 from coolcore import Cancelled, InputError, load_setup, with_values
 from coolcore.lab.headline import FIGURES
 from coolcore.lab.sweeps import sweep
-from coolcore.lab.sweeps.grid import Question
+from coolcore.lab.sweeps.grid import PointCalculation
 
 
 def test_every_figure_is_what_the_library_gives(ba):
@@ -55,7 +55,7 @@ def test_a_point_with_no_answer_has_its_reason(ba):
 
 
 def test_points_come_from_coarse_to_fine_and_show_as_they_come(monkeypatch):
-    order, seen, answer = [], threading.Event(), Question.answer
+    order, seen, answer = [], threading.Event(), PointCalculation.at
     partials = []
 
     def held(self, values, *rest):
@@ -69,7 +69,7 @@ def test_points_come_from_coarse_to_fine_and_show_as_they_come(monkeypatch):
             partials.append(step.partial)
             seen.set()
 
-    monkeypatch.setattr(Question, "answer", held)
+    monkeypatch.setattr(PointCalculation, "at", held)
     vary = {"cooling.detuning_mhz": [-5, -4, -3, -2, -1], "cooling.rabi_mhz": [1, 2, 3, 4, 5]}
     found = sweep(load_setup("doppler"), vary, figures="steady_state_n", threads=1, progress=progress)
     assert set(order[:4]) == {(-5, 1), (-5, 5), (-1, 1), (-1, 5)}

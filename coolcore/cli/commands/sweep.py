@@ -39,9 +39,9 @@ def sweep(
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """A map of figures over one or two parameters."""
+    """A map of cooling results over one or two settings."""
     from coolcore.lab import sweeps
-    from coolcore.lab.sweeps.dataset import to_rows
+    from coolcore.lab.sweeps.dataset import to_table
     from coolcore.lab.sweeps.running import DEFAULT_FIGURES
 
     loaded = options.setup_from(setup, overrides)
@@ -65,4 +65,4 @@ def sweep(
             max_minutes=max_minutes,
             progress=progress,
         )
-    show(to_rows(dataset), as_json)
+    show(to_table(dataset), as_json)

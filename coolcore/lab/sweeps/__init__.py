@@ -1,4 +1,4 @@
-"""Maps of the headline figures over one or two parameter paths."""
+"""Maps of the headline results over one or two parameter paths."""
 
 from coolcore.lab.sweeps.running import sweep
 

@@ -23,7 +23,7 @@ from coolcore.base.tables import csv_text, safe_text
 from coolcore.base.terminal import escaped
 from coolcore.base.text import decode, read_bytes
 from coolcore.lab.sweeps.dataset import FORMAT, to_dataset
-from coolcore.lab.sweeps.grid import Answer, Answers, Grid
+from coolcore.lab.sweeps.grid import Grid, PointResult, SweepResults
 from coolcore.setups.files import setup_from_toml, setup_to_toml
 
 _MAX_CSV_BYTES = 200_000_000
@@ -36,7 +36,7 @@ class Mismatch(Exception):
 
 
 def definition(grid: Grid) -> str:
-    return json.dumps({"format": FORMAT, "setup": setup_to_toml(grid.question.setup), **grid.outline()})
+    return json.dumps({"format": FORMAT, "setup": setup_to_toml(grid.calculation.setup), **grid.outline()})
 
 
 def check_definition(text: object, grid: Grid) -> None:
@@ -45,7 +45,7 @@ def check_definition(text: object, grid: Grid) -> None:
         if saved["format"] > FORMAT:
             raise Mismatch(f"is in sweep format {saved['format']}, which takes a newer coolcore")
         # Setups are compared as values: a later release may write the same one with more keys.
-        differing = ["setup"] * (setup_from_toml(saved["setup"]) != grid.question.setup)
+        differing = ["setup"] * (setup_from_toml(saved["setup"]) != grid.calculation.setup)
         differing += [key for key, value in grid.outline().items() if saved[key] != value]
     except (ValueError, TypeError, KeyError, RecursionError):
         raise Mismatch("is not a sweep saved by coolcore, or its definition is damaged") from None
@@ -58,41 +58,41 @@ def _netcdf_names(grid: Grid) -> dict[str, str]:
     return {path: re.sub(r"[/\x00-\x1f]", lambda found: quote(found[0], safe=""), path) for path in grid.axes}
 
 
-def write_netcdf(path: Path, answers: Answers) -> None:
-    renamed = {old: new for old, new in _netcdf_names(answers.grid).items() if old != new}
-    dataset = to_dataset(answers).rename(renamed).assign_attrs(definition=definition(answers.grid))
+def write_netcdf(path: Path, results: SweepResults) -> None:
+    renamed = {old: new for old, new in _netcdf_names(results.grid).items() if old != new}
+    dataset = to_dataset(results).rename(renamed).assign_attrs(definition=definition(results.grid))
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
-def read_netcdf(path: Path, grid: Grid) -> Answers:
-    answers, names = Answers(grid), _netcdf_names(grid)
+def read_netcdf(path: Path, grid: Grid) -> SweepResults:
+    results, names = SweepResults(grid), _netcdf_names(grid)
     try:
         with path.open("rb") as file:
             engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
         with xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False) as saved:
             check_definition(saved.attrs.get("definition"), grid)
-            if set(saved.variables) != {*names.values(), *answers.columns()}:
+            if set(saved.variables) != {*names.values(), *results.columns()}:
                 raise Mismatch("has had variables added or removed")
             for path_name, name in names.items():
                 if not np.array_equal(saved[name].values, grid.axes[path_name]):
                     raise Mismatch(f"holds a sweep over other values of {path_name}")
-            for name, column in answers.columns().items():
+            for name, column in results.columns().items():
                 column[:] = saved[name].transpose(*names.values()).values.ravel()
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, IndexError):
         raise Mismatch("cannot be read as a sweep in netCDF") from None
-    return answers
+    return results
 
 
-def write_csv(path: Path, answers: Answers) -> None:
-    grid = answers.grid
+def write_csv(path: Path, results: SweepResults) -> None:
+    grid = results.grid
     comments = [
         f"coolcore sweep format {FORMAT}",
         f"version: {coolcore.__version__}",
-        *(f"{key}: {value}" for key, value in vars(grid.question.conditions).items()),
-        *(f"setup: {line}" for line in setup_to_toml(grid.question.setup).splitlines() if line),
+        *(f"{key}: {value}" for key, value in vars(grid.calculation.conditions).items()),
+        *(f"setup: {line}" for line in setup_to_toml(grid.calculation.setup).splitlines() if line),
         f"definition: {quote(definition(grid), safe='')}",
     ]
-    columns = grid.columns() | answers.columns() | {"done": answers.done.astype(int)}
+    columns = grid.columns() | results.columns() | {"done": results.done.astype(int)}
     path.write_bytes(csv_text(columns, comments).encode("utf-8"))
 
 
@@ -138,29 +138,29 @@ def _rows(text: str, header: list[str]) -> tuple[str, list[tuple[int, dict[str, 
     raise Mismatch("has no row of column names")
 
 
-def read_csv(path: Path, grid: Grid) -> Answers:
-    answers = Answers(grid)
+def read_csv(path: Path, grid: Grid) -> SweepResults:
+    results = SweepResults(grid)
     data = read_bytes(path, _MAX_CSV_BYTES)
     try:
         text = decode(data)
         found = re.search(r"definition:\s*(%7B[\w%.~-]*)", text)
         check_definition(found and unquote(found[1]), grid)
-        separator, rows = _rows(text, [*grid.axes, *answers.columns()])
+        separator, rows = _rows(text, [*grid.axes, *results.columns()])
     except (InputError, csv.Error):
         raise Mismatch("cannot be read as a sweep in CSV") from None
     orders, seen = {name: np.argsort(axis) for name, axis in grid.axes.items()}, set()
     for line, row in rows:
         try:
             at = [_position(p, axis, orders[p], _number(row[p], separator)) for p, axis in grid.axes.items()]
-            values = tuple(_number(row[name], separator) for name in grid.question.figures)
-            answer = Answer(values, row["reason"].removeprefix("'"), row["warning"].removeprefix("'"))
+            values = tuple(_number(row[name], separator) for name in grid.calculation.figures)
+            point_result = PointResult(values, row["reason"].removeprefix("'"), row["warning"].removeprefix("'"))
             done = _FLAGS[re.sub(r"[.,]0*$", "", row["done"].lower())]
         except (KeyError, ValueError):
             raise Mismatch(f"is damaged on line {line}, which reads {quoted(separator.join(row.values()))}") from None
         if (point := int(np.ravel_multi_index(tuple(at), grid.shape))) in seen:
             raise Mismatch(f"repeats a point on line {line}")
         seen.add(point)
-        # A figure that has gone missing with no reason was deleted by hand, and is computed again.
-        if done and (answer.reason or not np.isnan(values).any()):
-            answers.add(point, answer)
-    return answers
+        # A value that has gone missing with no reason was deleted by hand, and is computed again.
+        if done and (point_result.reason or not np.isnan(values).any()):
+            results.add(point, point_result)
+    return results

@@ -1,4 +1,4 @@
-"""What a sweep is to compute, and the answers so far."""
+"""What a sweep is to compute, and its results so far."""
 
 import functools
 import math
@@ -19,8 +19,8 @@ from coolcore.setups.schema import Setup
 
 
 @dataclass(frozen=True)
-class Answer:
-    """One point's figures, with NaN where there is none."""
+class PointResult:
+    """One point's values, with NaN where there is none."""
 
     values: tuple[float, ...]
     reason: str = ""
@@ -28,20 +28,20 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Question:
-    """All that a worker needs besides a point's values."""
+class PointCalculation:
+    """What to compute at each point: all that a worker needs besides the point's settings."""
 
     setup: Setup
     figures: tuple[str, ...]
     conditions: Conditions
 
-    def answer(self, values: Mapping[str, float], max_minutes: float) -> Answer:
+    def at(self, values: Mapping[str, float], max_minutes: float) -> PointResult:
         """Every point takes the same seed, so that a map is smoother than its errors and agrees with ``multimode``."""
         try:
             setup = with_tuned(self.setup, values)
             headline = Headline(setup, self.conditions, threads=1, max_minutes=max_minutes)
         except InputError as error:
-            return Answer((math.nan,) * len(self.figures), str(error))
+            return PointResult((math.nan,) * len(self.figures), str(error))
         found, reasons = [], []
         for name in self.figures:
             try:
@@ -50,14 +50,14 @@ class Question:
                 found.append(math.nan)
                 reasons.append(str(error))
         warnings = [text for text in headline.warnings(self.figures) if text not in reasons]
-        return Answer(tuple(found), " ".join(dict.fromkeys(reasons)), " ".join(warnings))
+        return PointResult(tuple(found), " ".join(dict.fromkeys(reasons)), " ".join(warnings))
 
 
 @dataclass(frozen=True)
 class Grid:
     """Points are numbered with the last path running fastest."""
 
-    question: Question
+    calculation: PointCalculation
     axes: dict[str, Floats]
 
     @classmethod
@@ -72,7 +72,7 @@ class Grid:
         for path, values in axes.items():
             if len(np.unique(values)) < len(values):
                 raise InputError(f"The values of {path} must all differ.")
-        grid = cls(Question(setup, checked_figures(figures), conditions), axes)
+        grid = cls(PointCalculation(setup, checked_figures(figures), conditions), axes)
         if grid.size > MAX_POINTS:
             raise InputError(f"This sweep has {grid.size} points, which is past the limit of {MAX_POINTS}.")
         return grid
@@ -104,24 +104,28 @@ class Grid:
 
     def outline(self) -> dict[str, Any]:
         """What two sweeps must share to be the same one, besides the setup and the axes' values."""
-        names = {"paths": list(self.axes), "shape": list(self.shape), "figures": list(self.question.figures)}
-        return names | asdict(self.question.conditions)
+        names = {"paths": list(self.axes), "shape": list(self.shape), "figures": list(self.calculation.figures)}
+        return names | asdict(self.calculation.conditions)
 
 
-class Answers:
+class SweepResults:
     """Flat arrays, by the number of the point."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.values = np.full((grid.size, len(grid.question.figures)), np.nan)
+        self.values = np.full((grid.size, len(grid.calculation.figures)), np.nan)
         self.reason, self.warning = np.full(grid.size, "", object), np.full(grid.size, "", object)
         self.done = np.zeros(grid.size, bool)
 
-    def add(self, point: int, answer: Answer) -> None:
-        self.values[point], self.reason[point], self.warning[point] = answer.values, answer.reason, answer.warning
+    def add(self, point: int, point_result: PointResult) -> None:
+        self.values[point], self.reason[point], self.warning[point] = (
+            point_result.values,
+            point_result.reason,
+            point_result.warning,
+        )
         self.done[point] = True
 
     def columns(self) -> dict[str, Any]:
         """Everything but the axes, by name."""
-        figures = dict(zip(self.grid.question.figures, self.values.T, strict=True))
+        figures = dict(zip(self.grid.calculation.figures, self.values.T, strict=True))
         return figures | {"reason": self.reason, "warning": self.warning, "done": self.done}

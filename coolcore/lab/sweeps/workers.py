@@ -10,7 +10,7 @@ from typing import Any
 import coolcore
 from coolcore.base.errors import InputError, quoted
 from coolcore.base.parallel import thread_count, thread_pool
-from coolcore.lab.sweeps.grid import Answer, Question
+from coolcore.lab.sweeps.grid import PointCalculation, PointResult
 
 Points = list[dict[str, float]]
 _CONNECT_S = 10
@@ -19,30 +19,32 @@ _CLUSTER_TASK_S = 0.2
 
 @dataclass(frozen=True)
 class Workers:
-    submit: Callable[[Points, float], Future[list[Answer]]]
+    submit: Callable[[Points, float], Future[list[PointResult]]]
     """Takes some points' values, and the most minutes that each may take."""
     count: Callable[[], int]
     """How many points can be computed at once. A cluster may grow and shrink."""
-    collect: Callable[[Future[list[Answer]]], list[Answer]] = Future.result
+    collect: Callable[[Future[list[PointResult]]], list[PointResult]] = Future.result
     task_seconds: float = 0.0
     """Quick points go in batches of about this long, since handing out a task takes time too."""
 
 
 @contextlib.contextmanager
-def on_threads(question: Question, threads: int | None) -> Iterator[Workers]:
+def on_threads(calculation: PointCalculation, threads: int | None) -> Iterator[Workers]:
     count = thread_count(threads)
 
-    def answers(points: Points, max_minutes: float) -> list[Answer]:
-        return [question.answer(values, max_minutes) for values in points]
+    def compute(points: Points, max_minutes: float) -> list[PointResult]:
+        return [calculation.at(values, max_minutes) for values in points]
 
     with thread_pool(count) as submit:
-        yield Workers(functools.partial(submit, answers), lambda: count)
+        yield Workers(functools.partial(submit, compute), lambda: count)
 
 
-def _remote_answers(version: str, question: Question, points: Points, max_minutes: float) -> list[Answer]:
+def _remote_results(
+    version: str, calculation: PointCalculation, points: Points, max_minutes: float
+) -> list[PointResult]:
     if version != coolcore.__version__:
         raise InputError(f"a worker has coolcore {coolcore.__version__}, and this machine has {version}")
-    return [question.answer(values, max_minutes) for values in points]
+    return [calculation.at(values, max_minutes) for values in points]
 
 
 @contextlib.contextmanager
@@ -83,20 +85,20 @@ def _client(scheduler: Any) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def on_cluster(question: Question, scheduler: Any) -> Iterator[Workers]:
+def on_cluster(calculation: PointCalculation, scheduler: Any) -> Iterator[Workers]:
     """The scheduler gives a lost worker's points to the others."""
     with _client(scheduler) as client:
         executor = client.get_executor(pure=False)
 
-        def submit(points: Points, max_minutes: float) -> Future[list[Answer]]:
+        def submit(points: Points, max_minutes: float) -> Future[list[PointResult]]:
             with _cluster_errors():
-                return executor.submit(_remote_answers, coolcore.__version__, question, points, max_minutes)
+                return executor.submit(_remote_results, coolcore.__version__, calculation, points, max_minutes)
 
         def count() -> int:
             with _cluster_errors():
                 return sum(client.nthreads().values())
 
-        def collect(future: Future[list[Answer]]) -> list[Answer]:
+        def collect(future: Future[list[PointResult]]) -> list[PointResult]:
             with _cluster_errors():
                 return future.result()
 

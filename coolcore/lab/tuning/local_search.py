@@ -58,7 +58,7 @@ class Trial:
 
 
 class BudgetSpent(Exception):
-    """A search has used up its trials, or its time."""
+    """A search has used up its trials or its time, or has stalled."""
 
 
 class LocalSearch:
@@ -70,6 +70,8 @@ class LocalSearch:
         self._score_at, self._start, self._step_matrix, self._most = score_at, start, step_matrix, most_trials
         self._size = len(start.point)
         self._trials = {start.point.tobytes(): start}
+        self.patience = most_trials
+        """The search ends once this many trials in a row have gained under 0.3 % together."""
 
     @property
     def trials(self) -> list[Trial]:
@@ -78,10 +80,16 @@ class LocalSearch:
     def _point(self, z: Floats) -> Floats:
         return self._start.point + self._step_matrix @ z
 
+    def _has_stalled(self) -> bool:
+        if len(self._trials) <= self.patience:
+            return False
+        ranks = [trial.score.rank for trial in self._trials.values()]
+        return min(ranks) > min(ranks[: -self.patience]) - 3e-3
+
     def _score(self, point: Floats) -> Score:
         point = np.clip(point, 0, 1)
         if (key := point.tobytes()) not in self._trials:
-            if len(self._trials) > self._most:
+            if len(self._trials) > self._most or self._has_stalled():
                 raise BudgetSpent
             self._trials[key] = Trial(point, self._score_at(point))
         return self._trials[key].score

@@ -20,7 +20,7 @@ from coolcore.lab.tuning.phases import Phase
 from coolcore.lab.tuning.reporter import REPORTED, Reporter, Results
 from coolcore.lab.tuning.search import Search, best_of
 from coolcore.lab.tuning.space import PathBounds, SearchSpace, default_bounds
-from coolcore.lab.tuning.thermal import SCREENING_DRAWS, ThermalRates
+from coolcore.lab.tuning.thermal import SCREENING_DRAWS, START_RELATIVE_ERROR, ThermalRates
 from coolcore.setups.schema import Setup
 
 __all__ = ["OBJECTIVES", "Optimum", "default_bounds", "optimize"]
@@ -146,7 +146,8 @@ def _report(search: Search, function: ObjectiveFunction, thermal: ThermalRates |
             f"Nothing was found within the bounds that {function.describe()}. "
             f"The nearest miss, at {space.describe(trial.point)}, {miss} Widen the bounds, or ask for less."
         )
-    optimum = _optimum(space, trial, function.objective, best.results(), reporter.evaluate(space.base).results())
+    start = reporter.evaluate(space.base, START_RELATIVE_ERROR)
+    optimum = _optimum(space, trial, function.objective, best.results(), start.results())
     drift = reporter.drift(best, space.bounds)
     warnings = reporter.warnings(best) + space.bound_warnings(trial.point) + search.warnings
     if fragile := [path for path, moved in drift.items() if moved["objective_value"] is None]:

@@ -17,7 +17,7 @@ from coolcore.lab.headline import FIGURES, Headline
 from coolcore.lab.tuning.curves import limit_warnings, rate_limit
 from coolcore.lab.tuning.objectives import OBJECTIVES, ObjectiveFunction
 from coolcore.lab.tuning.space import PathBounds
-from coolcore.lab.tuning.thermal import ThermalRates
+from coolcore.lab.tuning.thermal import RELATIVE_ERROR, ThermalRates
 from coolcore.model.motion import all_modes, selected_mode
 from coolcore.setups.paths import get_number, with_tuned
 from coolcore.setups.schema import Setup
@@ -50,12 +50,13 @@ class Reporter:
         self._function, self._thermal, self._max_minutes, self._tick = function, thermal, max_minutes, tick
         self._name = OBJECTIVES[function.objective]
 
-    def evaluate(self, setup: Setup) -> Evaluation:
+    def evaluate(self, setup: Setup, relative_error: float = RELATIVE_ERROR) -> Evaluation:
         self._tick()
         headline = Headline(setup, self._function.conditions)
         if self._thermal:
             try:
-                return Evaluation(setup, headline, *self._thermal.slowest(setup, self._max_minutes, self._tick))
+                rate, warnings = self._thermal.slowest(setup, relative_error, self._max_minutes, self._tick)
+                return Evaluation(setup, headline, rate, warnings)
             except InputError as error:
                 return Evaluation(setup, headline, None, (str(error),))
         if self._function.modes:  # at zero temperature, the thermal rates are the Lamb-Dicke rates

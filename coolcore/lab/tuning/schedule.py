@@ -1,4 +1,4 @@
-"""Several settings in turn, which catch a hot ion first and finish cold."""
+"""A schedule: several settings in turn, of which the first captures a hot ion and the last cools it deepest."""
 
 import itertools
 
@@ -31,36 +31,49 @@ from coolcore.solvers.flow import Flow
 
 FORMAT = 1
 _CELLS, _FINE_CELLS = 60, 600
+"""Intervals in ln n on whose edges the stages may switch: during the search, and in the result."""
 _ROUNDS = 8
 _TIMES = 301
 
 Plan = list[tuple[Floats, Stage]]
+"""Each stage, hottest first, with its setting as a point of the search space."""
 
 
 @result
 class Schedule(Result):
-    """Every n and every time includes the Lamb-Dicke heating. After its duration the last stage stays on."""
+    """The stages that `schedule` found. Every n and every time includes the Lamb-Dicke heating."""
 
     columns = ("stage", "start_ms", "duration_ms", "end_n")
     unprinted = ("time_ms", "n", "fixed_n")
 
     stage: tuple[int, ...]
+    """The stages' numbers, from 1."""
     start_ms: Floats
+    """When each stage starts, in ms."""
     duration_ms: Floats
+    """How long each stage lasts, in ms. The last one ends as n reaches the target."""
     end_n: Floats
+    """The occupancy at the end of each stage."""
     values: dict[str, Floats]
-    """By path, one value a stage."""
+    """By path, its value in each stage, in the path's unit."""
     time_ms: Floats
+    """The times of ``n`` and ``fixed_n``, in ms."""
     n: Floats
+    """The occupancy under the schedule. The last stage stays on after its end."""
     fixed_n: Floats
-    """Under the best fixed setting."""
+    """The occupancy under the best fixed setting."""
     fixed_values: dict[str, float]
+    """The best fixed setting, by path. If none reaches the target, it is the nearest miss."""
     n0: float
+    """The initial occupancy."""
     target: float
+    """The final occupancy."""
     recool_time_ms: float
+    """The schedule's time from ``n0`` to ``target``, in ms."""
     fixed_recool_time_ms: float | None
-    """None if no fixed setting was found that gets there. ``fixed_values`` are then the nearest miss."""
+    """The same for the best fixed setting. None if no fixed setting reaches the target."""
     speedup: float | None
+    """``fixed_recool_time_ms / recool_time_ms``"""
 
     def to_csv(self) -> str:
         """One row a stage, for a pulse sequencer: stage, start_ms, duration_ms, then a column for each path."""
@@ -226,9 +239,58 @@ def schedule(
     max_minutes: float = DEFAULT_MAX_MINUTES,
     progress: Progress = silent,
 ) -> Schedule:
-    """The two to five settings, and their durations, that take dn/dt = −W(n) n + A from ``n0`` to ``target`` soonest.
+    """Find two to five settings that, one after another, cool a hot ion fastest.
 
-    ``vary`` is as for ``optimize``. ``max_steady_n`` holds for the last stage and for the fixed setting.
+    The stages and the times at which they switch minimise the time from ``n0`` to ``target`` of::
+
+        dn/dt = −W(n) n + A
+
+    where W(n) is the selected mode's cooling rate and A its Lamb-Dicke heating, both at the stage's setting.
+
+    Parameters
+    ----------
+    setup : Setup
+        Whatever is not varied keeps its value.
+    vary : mapping of str to (float, float), optional
+        The bounds (low, high) of paths of the beams or the field, each in its path's unit. By default as in
+        `optimize`: every beam's detuning and strength.
+    stages : int, default 3
+        From 2 to 5.
+    n0 : float, default 2000
+        The initial occupancy, in quanta.
+    target : float, default 1
+        The final occupancy, in quanta.
+    max_steady_n : float, optional
+        The highest steady-state occupancy to accept, for the last stage and for the fixed setting.
+    seed : int, default 0
+        Decides the search's initial points.
+    threads : int, optional
+        By default every core. The result does not depend on it.
+    max_minutes : float, default 30
+        A search that is forecast to take longer is refused. One that reaches the limit reports its best schedule
+        so far, with a warning.
+    progress : callable, optional
+        Called often with a `Step`. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Schedule
+        Each stage's ``values``, ``start_ms`` and ``duration_ms``; n(t); the total ``recool_time_ms``; and the best
+        fixed setting within the same bounds, with the ``speedup`` over it. ``to_csv()`` gives a sequencer's table.
+
+    Raises
+    ------
+    InputError
+        If no schedule reaches the target. The message gives the nearest miss.
+
+    Examples
+    --------
+    >>> import coolcore
+    >>> setup = coolcore.load_setup("doppler")
+    >>> plan = coolcore.schedule(setup, {"cooling.detuning_mhz": (-40, -5)}, stages=2, n0=20000, target=30)
+    >>> first, last = plan.values["cooling.detuning_mhz"]
+    >>> bool(first < last)  # a hot ion is cooled faster from further to the red
+    True
     """
     space, conditions = SearchSpace(setup, vary), Conditions.checked(n0, target, 0.0, seed)
     count, max_steady_n = checked_count("stages", stages, 2, 5), checked_limit("max_steady_n", max_steady_n)

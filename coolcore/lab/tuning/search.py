@@ -93,7 +93,7 @@ class Search:
         self.usual_evaluations = {
             "finalists": self._per_gradient * (starts * _SHORT + self._breadth.finalists * _LONG / 2),
             "refine": self._per_gradient * 1.5 * _LAST,
-            "refine_sampled": self._per_gradient * _SAMPLED * 0.7,
+            "refine_sampled": self._per_gradient * _SAMPLED / 2,
         }
         """By method, for the forecast."""
 
@@ -194,7 +194,9 @@ class Search:
 
     def refine_sampled(self, sampled: ScoreFunction, start: Trial) -> Trial:
         """The best setting near ``start`` by a score from trajectories, which is slow and good to about 1 %."""
-        local = self._local(sampled, self._trial(sampled, start.point), _SAMPLED)
+        start = self._trial(sampled, start.point)
+        local = self._local(sampled, start, _SAMPLED)
+        local.patience = 2 * self._per_gradient
         return best_of(local.slsqp(_SAMPLED_STEP, _SAMPLED_TOLERANCE))
 
     def _simplex(self, score: ScoreFunction, start: Trial) -> Trial:

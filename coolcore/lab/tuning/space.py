@@ -63,7 +63,7 @@ def _checked_range(setup: Setup, path: str, ends: tuple[float, float]) -> tuple[
 
 
 class SearchSpace:
-    """Beams' strengths are spread evenly in their logarithm, and everything else evenly."""
+    """Maps the unit cube onto the bounds: logarithmically for a beam's strength, and otherwise linearly."""
 
     def __init__(self, setup: Setup, vary: PathBounds | None) -> None:
         vary = default_bounds(setup) if vary is None else vary
@@ -77,7 +77,7 @@ class SearchSpace:
         self.start_values = {path: get_number(setup, path) for path in vary}
         self._low, self._high = np.array(list(self.bounds.values())).T
         self._logarithmic = np.array([path.endswith(_STRENGTHS) for path in vary])
-        # A range that starts from zero is even below this.
+        # A logarithmic range that starts from zero is linear below this value.
         self._knee = np.where(self._low > 0, self._low, (self._high - self._low) / 1000)
         self._growth = np.log1p((self._high - self._low) / self._knee)
 

@@ -23,7 +23,8 @@ from coolcore.lab.headline import Conditions
 from coolcore.model.motion import all_modes
 from coolcore.setups.schema import Setup
 
-RELATIVE_ERROR = 0.02
+RELATIVE_ERROR, START_RELATIVE_ERROR = 0.02, 0.04
+"""Of the rate at the optimum, and of the rate at the start that it is compared with."""
 SCREENING_DRAWS = 3
 _LONGEST_RUN = 2_000_000
 """Time steps of a trajectory. More are needed only where the ion is all but dark."""
@@ -71,7 +72,9 @@ class ThermalRates:
         rates = ordered_map(lambda i: sampler.rates(n[i], random_stream(seed, 2, i)), range(self.draws), self.threads)
         return ratio_estimate(n, np.array(list(rates))).rate[np.isin(all_modes(setup).names, self.modes)]
 
-    def slowest(self, setup: Setup, max_minutes: float, progress: Progress) -> tuple[float, tuple[str, ...]]:
+    def slowest(
+        self, setup: Setup, relative_error: float, max_minutes: float, progress: Progress
+    ) -> tuple[float, tuple[str, ...]]:
         """The slowest mode's rate per ms, and the warnings.
 
         These are the samples of ``multimode``, but they end once the modes that could be the slowest are precise.
@@ -82,7 +85,7 @@ class ThermalRates:
         def could_be_slowest(found: Estimate) -> Flags:
             return chosen & (found.rate - 2 * found.error <= (found.rate + 2 * found.error)[chosen].min())
 
-        effort = Effort(RELATIVE_ERROR, self.conditions.seed, self.threads, max_minutes, progress)
+        effort = Effort(relative_error, self.conditions.seed, self.threads, max_minutes, progress)
         found = sample_rates(
             setup, means, lambda rng: rng.exponential(means), effort, lambda _: None, wanted=could_be_slowest
         )

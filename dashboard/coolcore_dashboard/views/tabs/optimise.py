@@ -30,23 +30,23 @@ from coolcore_dashboard.views.widgets.markup import Markup, heading, notices, ta
 from coolcore_dashboard.views.widgets.runner import Runner
 
 _MAPPED = {figure.label: name for name, figure in FIGURES.items() if "error" not in name}
-_GOALS = {
+_OBJECTIVES = {
     "shortest recooling from n₀": "recool_time",
-    "fastest slowest mode": "slowest_mode",
+    "highest rate of the slowest mode": "slowest_mode",
     "largest capture range": "capture_range",
     "lowest steady-state n": "steady_state_n",
 }
 
 
 class OptimiseTab(Tab):
-    figure = param.Selector(objects=_MAPPED, label="Show", doc="The figure that the map's colour gives.")
+    figure = param.Selector(objects=_MAPPED, label="Show", doc="The quantity that the map shows in colour.")
     points = param.Selector(
         objects={"17 × 17": "17", "33 × 33": "33", "65 × 65": "65"},
         default="33",
         label="Grid",
         doc="How many points the map has.",
     )
-    objective = param.Selector(objects=_GOALS, label="Aim for the", doc="What the optimiser improves.")
+    objective = param.Selector(objects=_OBJECTIVES, label="Aim for the", doc="What the optimiser improves.")
     max_steady_n = param.Number(
         0.5,
         bounds=(0, 1e6),
@@ -86,7 +86,7 @@ class OptimiseTab(Tab):
             )
             for name in "xy"
         ]
-        self._map, self._course = Card(plots.MAP, self._tap, f"max(400px, {CARD_HEIGHT})"), Card(plots.SCHEDULE)
+        self._map, self._schedule_plot = Card(plots.MAP, self._tap, f"max(400px, {CARD_HEIGHT})"), Card(plots.SCHEDULE)
         self._mapped: tuple[Frame, tuple[str, ...]] | None = None
         self._legend, self._table, self._stages = Markup(), Markup(name="optimum"), Markup(name="stages")
         self._apply = Action(
@@ -102,7 +102,7 @@ class OptimiseTab(Tab):
         self._mapper = Runner(
             visit,
             "Draw the map",
-            "Work out the figure over the two settings.",
+            "Compute the chosen quantity over the two settings.",
             self._map_task,
             self._draw_map,
             cards=[self._map],
@@ -123,7 +123,7 @@ class OptimiseTab(Tab):
             self._schedule_task,
             self._draw_schedule,
             key=lambda: self._key(self._schedule_task),
-            cards=[self._course],
+            cards=[self._schedule_plot],
             beside=[self._export],
         )
         self.runners = [self._mapper, self._optimiser, self._planner]
@@ -152,7 +152,7 @@ class OptimiseTab(Tab):
         )
         plan = stack(self.dial("stages"), self.dial("start_n", log=True), self._planner, self._stages)
         halves = functools.partial(grid, columns="minmax(0, 5fr) minmax(0, 6fr)", below=820)
-        self.view = stack(halves(left, right), halves(plan, self._course), gap=14)
+        self.view = stack(halves(left, right), halves(plan, self._schedule_plot), gap=14)
         self._follow()
 
     def _without(self, paths: Any) -> Setup:
@@ -244,7 +244,7 @@ class OptimiseTab(Tab):
         self._table.html, self._apply.disabled = optimum_summary(result), False
 
     def _draw_schedule(self, result: Schedule, inputs: Inputs) -> None:
-        self._course.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0, target=result.target))
+        self._schedule_plot.show(plots.schedule_frame(result), Inputs(inputs.setup, result.n0, target=result.target))
         self._stages.html, self._export.disabled = schedule_summary(result, inputs.setup), False
 
     def _follow(self) -> None:
@@ -270,5 +270,5 @@ class OptimiseTab(Tab):
         return [
             *section_of("Map", self._mapper, [self._map], self._legend.html),
             *section_of("Optimum", self._optimiser, [], self._table.html),
-            *section_of("Schedule", self._planner, [self._course], self._stages.html),
+            *section_of("Schedule", self._planner, [self._schedule_plot], self._stages.html),
         ]
