@@ -24,7 +24,7 @@ HARMONICS_PER_GROUP = 2 * LANES
 """The cut-off is raised to one less than a multiple of this, which costs nothing."""
 _MIXTURES = 3
 """So many fixed mixtures of a harmonic's entries stand in for its norm."""
-_READOUTS = 1 + 4 * _MIXTURES
+_READOUTS = 1 + 6 * _MIXTURES
 _BASIS_BYTES = 2**28
 _WORK_BETWEEN_CHECKPOINTS = 2e7
 
@@ -116,8 +116,24 @@ def _grow(
                 head, tail = basis[k, (2 * j + part) * count], basis[k, (2 * j + part + 1) * count - 1]
                 for m in range(_MIXTURES):
                     readouts[k, 1 + part * _MIXTURES + m] += weights[j, m] * head
-                    readouts[k, 1 + (2 + part) * _MIXTURES + m] += weights[j, m] * (tail + on_edge * head)
+                    readouts[k, 1 + (2 + part) * _MIXTURES + m] += weights[j, m] * tail
+                    readouts[k, 1 + (4 + part) * _MIXTURES + m] += weights[j, m] * head * on_edge
     return last - 1, False
+
+
+class Solution(NamedTuple):
+    """One entry for each amplitude. The norms are estimates."""
+
+    response: Floats
+    norm: Floats
+    """Of x_1 / s."""
+    last_harmonic: Floats
+    """The norm of the last harmonic of the mode, as a share of ``norm``."""
+    last_rf_harmonic: Floats
+    residual: Floats
+    """Of (1 − s² T) u = b, as a share of ``norm``."""
+    relative_residual: Floats
+    """The same as a share of the norm of b."""
 
 
 class FirstHarmonic:
@@ -150,11 +166,10 @@ class FirstHarmonic:
                 break
         self._hessenberg, self._readouts = hessenberg[:size, 1 : size + 1].copy(), np.zeros((_READOUTS + 1, size))
         self._readouts[:-1], self._readouts[-1, -1] = hessenberg[0, 0] * readouts[:size].T, hessenberg[size, size]
-        self.start_norm = float(hessenberg[0, 0])
-        """The norm of b."""
+        self._start_norm = float(hessenberg[0, 0])
 
-    def at(self, s: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The response; the norm of x_1 / s; that of the last harmonics; and the residual of (1 − s² T) u = b."""
+    def at(self, s: Floats) -> Solution:
         rows = shifted_solves(self._hessenberg, self._readouts, s**2)
-        head, tail = np.sqrt(np.square(rows[1:-1]).reshape(2, -1, len(s)).sum(axis=1))
-        return rows[0], head, tail, np.abs(rows[-1]) * (s**2 * self.start_norm)
+        norm, last, last_rf = np.sqrt(np.square(rows[1:-1]).reshape(3, -1, len(s)).sum(axis=1)) + 1e-300
+        residual = np.abs(rows[-1]) * s**2
+        return Solution(rows[0], norm, last / norm, last_rf / norm, residual * self._start_norm / norm, residual)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from coolcore.base.arrays import Floats
+from coolcore.base.arrays import Flags, Floats
 from coolcore.base.jit import kernel
 from coolcore.base.linalg import Triplets
 from coolcore.cooling.ion.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
@@ -18,6 +18,7 @@ from coolcore.model.generator import Generator
 from coolcore.solvers.amplitudes import HARMONICS_PER_GROUP, FirstHarmonic, Modulation
 from coolcore.solvers.continued_fraction import LANES
 from coolcore.solvers.harmonics import TAIL, Drive, fourier_cutoff
+from coolcore.solvers.imex import LANES as BATCH
 from coolcore.solvers.imex import Equation
 from coolcore.solvers.periodic import ContinuedFraction, fourier_cutoffs, is_accurate
 from coolcore.solvers.shooting import Shooting
@@ -27,6 +28,7 @@ MODERATE_INDEX = 6.0
 KRYLOV_INDEX = 13.0
 """Up to this one it costs less than shooting."""
 _SMALLEST_INDEX = 1e-8
+_RETRIES = 2
 _MOST_DENSE_VECTORS, _MOST_SPARSE_VECTORS = 300, 600
 _DENSE_RESIDUAL, _SPARSE_RESIDUAL = 1e-8, 1e-6
 _NO_EIGENVALUES = np.zeros(0, np.complex128)
@@ -118,7 +120,8 @@ class Response:
         self._rf_index_per_s = float(indices.sum()) - self._index_per_s if drive.rf else 0.0
         self._dense = None if drive.rf else rest.dense
         self._space: FirstHarmonic | None = None
-        self._reach = self._force_norm = self._stretch = 0.0
+        self._reach = self._force_norm = 0.0
+        self._cutoff = self._order = self._retries = 0
 
     def _cutoffs(self, s: Floats) -> np.ndarray:
         """Where the eigenvalues are not at hand, a few more harmonics allow for narrow resonances."""
@@ -127,15 +130,16 @@ class Response:
             return fourier_cutoffs(index, self._dense.resolvent.values * complex(1 / self._drive.omega))
         return fourier_cutoffs(index, _NO_EIGENVALUES) + (1 + index // 6).astype(np.int64)
 
-    def _rf_order(self, s: float, stretch: float) -> int:
+    def _rf_order(self, s: float) -> int:
+        """A first guess at the rf's last harmonic."""
         drive, generator = self._drive, self._rest.generator
         if not drive.rf:
             return 0
-        index = float(modulation_index(generator, drive.excess)) + self._rf_index_per_s * s
-        return math.ceil(stretch * max(rf_order(generator, index) - 1, 2))
+        at_rest = float(modulation_index(generator, drive.excess))
+        return max(rf_order(generator, at_rest + self._rf_index_per_s * s) - 1, fourier_cutoff(at_rest), 2)
 
-    def _fits(self, s: float, cutoff: int, stretch: float = 1.0) -> bool:
-        return (2 * self._rf_order(s, stretch) + 1) * cutoff * self._rest.generator.size <= MAX_SIZE
+    def _fits(self, cutoff: int, order: int) -> bool:
+        return (2 * order + 1) * cutoff * self._rest.generator.size <= MAX_SIZE
 
     def _for_krylov(self, s: Floats) -> Floats:
         """Those of the amplitudes that a new Krylov space should serve, rising."""
@@ -144,53 +148,55 @@ class Response:
         if self._dense:
             coupled = int(np.count_nonzero(self._drive.eta[0] @ self._rest.generator.photons))
             return s[: _cheaper_by_krylov(index, cutoffs, coupled) if self._dense.steady.unique else 0]
-        count = int(np.searchsorted(index, 1.001 * KRYLOV_INDEX))
-        while count and not self._fits(float(s[count - 1]), int(cutoffs[count - 1])):
+        moderate, count = np.searchsorted(index, 1.001 * np.array([MODERATE_INDEX, KRYLOV_INDEX])).tolist()
+        # Shooting takes its amplitudes in batches. One that runs anyway takes a few more at no cost.
+        if (moderate - len(s)) // BATCH == (count - len(s)) // BATCH:
+            count = moderate
+        while count and not self._fits(int(cutoffs[count - 1]), self._rf_order(float(s[count - 1]))):
             count -= 1
         return s[:count]
 
-    def _build_space(self, s: Floats, stretch: float = 1.0) -> None:
-        drive, reach, dense = self._drive, float(s[-1]), self._dense
-        cutoff = math.ceil(stretch * self._cutoffs(s[-1:])[0])
-        if not self._fits(reach, cutoff, stretch):
+    def _build_space(self, s: Floats, cutoff: int, order: int) -> None:
+        drive, dense = self._drive, self._dense
+        if not self._fits(cutoff, order):
             return
         if drive.rf:
-            deflated, modulation = _in_rf_harmonics(self._rest, drive, self._rf_order(reach, stretch))
+            deflated, modulation = _in_rf_harmonics(self._rest, drive, order)
         else:
             deflated, modulation = _without_rf(self._rest, drive.eta[0])
         limits = (_DENSE_RESIDUAL, _MOST_DENSE_VECTORS) if dense else (_SPARSE_RESIDUAL, _MOST_SPARSE_VECTORS)
         inverse = dense.steady.inverse if dense else None
         self._space = FirstHarmonic(deflated, inverse, modulation, drive.omega, s[-16:], cutoff, *limits)
-        self._stretch = stretch
-        self._reach, self._force_norm = reach, math.sqrt(modulation.force @ modulation.force)
+        self._reach, self._force_norm = float(s[-1]), math.sqrt(modulation.force @ modulation.force)
+        self._cutoff, self._order = cutoff | (HARMONICS_PER_GROUP - 1), order
 
-    def _from_space(self, s: Floats) -> tuple[Floats, bool]:
-        """NaN where a check fails, and whether too few harmonics were a cause."""
+    def _from_space(self, s: Floats) -> tuple[Floats, Flags, Flags]:
+        """NaN where a check fails, and where the cause is too few harmonics of the mode, and of the rf."""
         assert self._space
-        response, head, tail, residual = self._space.at(s)
-        head += 1e-300
+        found = self._space.at(s)
         if self._dense:
-            largest = self._force_norm * head
-            converged = is_accurate(response, largest, residual / head)
-            enough = is_accurate(response, largest, (tail / head) ** 2)
+            errors = np.array([found.residual, found.last_harmonic**2, found.last_rf_harmonic**2])
+            passed = is_accurate(found.response, self._force_norm * found.norm, errors)
         else:
-            converged, enough = residual < 10 * _SPARSE_RESIDUAL * self._space.start_norm, tail <= 2 * TAIL * head
-        return np.where(converged & enough, response, np.nan), bool((converged > enough).any())
+            errors = np.array([found.relative_residual, found.last_harmonic, found.last_rf_harmonic])
+            passed = errors <= [[10 * _SPARSE_RESIDUAL], [2 * TAIL], [2 * TAIL]]
+        return np.where(passed.all(axis=0), found.response, np.nan), passed[0] > passed[1], passed[0] > passed[2]
 
     def by_krylov(self, s: Floats) -> Floats:
-        """NaN where another engine is quicker, or the space fails its checks."""
+        """NaN where another engine is quicker, or the space fails its checks even with more harmonics."""
         values = np.full(len(s), np.nan)
         if (beyond := s[s > self._reach]).size and (worthwhile := self._for_krylov(beyond)).size:
-            self._build_space(worthwhile)
-        if (near := s <= self._reach).any():
-            values[near], is_short = self._from_space(s[near])
-            if (
-                is_short
-                and self._stretch == 1
-                and (worthwhile := self._for_krylov(s[failed := near & np.isnan(values)])).size
-            ):
-                self._build_space(np.append(worthwhile, self._reach), 1.6)
-                values[failed] = self._from_space(s[failed])[0]
+            self._build_space(worthwhile, int(self._cutoffs(worthwhile[-1:])[0]), self._rf_order(float(worthwhile[-1])))
+            self._retries = _RETRIES
+        left = np.flatnonzero(s <= self._reach)
+        while left.size:
+            values[left], short, short_of_rf = self._from_space(s[left])
+            left = left[short | short_of_rf]
+            if not (left.size and self._retries and self._for_krylov(s[left]).size):
+                break
+            self._retries -= 1
+            cutoff, order = self._cutoff + int(short.any()), self._order + 2 * int(short_of_rf.any())
+            self._build_space(np.append(np.sort(s[left]), self._reach), cutoff, order)
         return values
 
     @functools.cached_property

@@ -152,8 +152,9 @@ def tabulate_rate(setup: Setup, *, reach: float = 0.0, seconds: float = math.inf
     limit = max(reach, segments.search_limit)
     last = segments.index(limit)
     for index in range(last + 1):
-        zero = segments.table(index, index).first_zero()
-        if zero is not None or time.perf_counter() > deadline:
+        # Away from the dense fast path each segment takes several times as long as the last, so one is enough.
+        is_slow = seconds < math.inf and not segments.mode.is_quick and not segments.is_known(index)
+        if segments.table(index, index).first_zero() is not None or is_slow or time.perf_counter() > deadline:
             break
     table = segments.table(0, index)
     capture = table.first_zero()
