@@ -1,7 +1,8 @@
 """The ion's internal dynamics as one real linear equation: dx/dt = (L₀ + Σ_l (k_l·v) D_l) x. Rates are in rad/µs.
 
-x holds the populations, and then √2 Re and √2 Im of one of each two conjugate unknowns. D_l, for beam l, turns
-each such pair at the rate N_l. Nothing that uses this needs to know of nuclei, sidebands or beat notes.
+It is the master equation of the paper's Section II, extended to any level scheme and any beams.
+x holds the populations, and then √2 Re and √2 Im of one of each two conjugate unknowns. D_l, for beam l,
+rotates each such pair at the rate N_l. Nothing that uses this needs to know of nuclei, sidebands or beat notes.
 """
 
 import functools
@@ -35,7 +36,7 @@ class _Entries:
 
 @dataclass(frozen=True)
 class Basis:
-    """All that no slider changes. Unknown k is Σ_a weights[k, a] x[slots[k, a]]."""
+    """The part of the equation that no numerical value changes. Unknown k is Σ_a weights[k, a] x[slots[k, a]]."""
 
     unknowns: Unknowns
     slots: Ints
@@ -194,11 +195,11 @@ class Generator:
         matrices = self.basis.doppler
         return (shifts @ matrices.reshape(len(matrices), -1)).reshape(*shifts.shape[:-1], *matrices.shape[1:])
 
-    def turned(self, x: Floats) -> Floats:
+    def doppler_terms(self, x: Floats) -> Floats:
         """D_l x, at [..., beam, entry]."""
         return self.photons * x[..., None, self.partner]
 
-    def pushed(self, x: Floats) -> Complexes:
+    def force_terms(self, x: Floats) -> Complexes:
         """F_l ρ at [beam, entry], for the operator F_l whose mean is beam l's absorption."""
         forces = self.basis.forces
         stacked = Triplets(self.photons.size, forces.rows, forces.columns, forces.of(self._values))

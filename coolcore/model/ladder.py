@@ -17,12 +17,15 @@ from coolcore.base.linalg import Sparse
 
 @dataclass(frozen=True)
 class Ladder:
-    """Fock states ``low`` to ``high``. Near state n it keeps |n − m| up to ``margin`` + ``swing`` √n."""
+    """Fock states ``low`` to ``high``.
+
+    Near state n it keeps the coherences with |n − m| up to ``margin`` + ``band_per_root_n`` √n.
+    """
 
     low: int
     high: int
     margin: int
-    swing: float
+    band_per_root_n: float
 
     @property
     def size(self) -> int:
@@ -33,7 +36,7 @@ class Ladder:
         return min(int(self.band_at(np.array(float(self.high)))), self.size - 1)
 
     def band_at(self, n: Floats) -> Ints:
-        return self.margin + np.round(self.swing * np.sqrt(n)).astype(np.int64)
+        return self.margin + np.round(self.band_per_root_n * np.sqrt(n)).astype(np.int64)
 
     @functools.cached_property
     def entries(self) -> tuple[Ints, Ints]:
@@ -69,8 +72,8 @@ class Ladder:
         left, right = a_left.T - a_left, a_right.T - a_right
         # In this real form a factor i is a transposition.
         times_i = self._picking(m, n, np.ones(len(n)))
-        turning = sparse.diags_array((m - n).astype(float)) @ times_i
-        return Sparse(turning), Sparse(x @ times_i), Sparse(left - right), Sparse((left + right) @ times_i / 2)
+        rotation = sparse.diags_array((m - n).astype(float)) @ times_i
+        return Sparse(rotation), Sparse(x @ times_i), Sparse(left - right), Sparse((left + right) @ times_i / 2)
 
     def kick(self, eta: float) -> Sparse:
         """e^{iηx} on the window, to all orders: a banded matrix."""

@@ -20,7 +20,7 @@ HAND_MODE = "mode"
 """The name of a mode that is given by its frequency and η."""
 
 
-def alike(rows: Floats) -> list[Ints]:
+def equal_rows(rows: Floats) -> list[Ints]:
     """The indices of each set of rows that are equal to nine digits."""
     if len(rows) == 1:
         return [np.zeros(1, np.int64)]
@@ -131,7 +131,7 @@ class Motion:
         if len(eta) == 1:
             return eta, self.excess, np.ones(1)
         scaled = eta / np.maximum(np.abs(eta).max(axis=(0, 2, 3), keepdims=True), 1e-300)
-        kinds = alike(np.hstack([scaled.reshape(len(eta), -1), self.excess]))
+        kinds = equal_rows(np.hstack([scaled.reshape(len(eta), -1), self.excess]))
         first = [ions[0] for ions in kinds]
         return eta[first], self.excess[first], np.array([float(len(ions)) for ions in kinds])
 
@@ -217,7 +217,7 @@ def selected_mode(setup: Setup) -> Motion:
 
 
 def trap_warnings(setup: Setup) -> tuple[str, ...]:
-    """What should be said of the crystal's shape, where its modes are used."""
+    """Warnings about the crystal's shape, for any result that uses its modes."""
     return normal_modes(setup.crystal).warnings if setup.crystal else ()
 
 

@@ -17,7 +17,7 @@ from coolcore.model.unknowns import LEAK, Kind, Terms, Unknowns, terms_of
 
 @dataclass(frozen=True)
 class _Layout:
-    """All that no slider changes. The kept unknowns are numbered first, and then their neighbours."""
+    """The part that no numerical value changes. The kept unknowns are numbered first, and then their neighbours."""
 
     outer: Unknowns
     left: Ints
@@ -132,7 +132,7 @@ def _relative_changes(x: Complexes, y: Complexes, weight: Floats, size: int, val
         if k < size:
             overlap, norm = overlap + own * weight[k] * adjoint, norm + own * weight[k] * own
         else:
-            # Decay leads one way, to neighbours whose way back is too long to show in y. There y is taken to follow x.
+            # Decay feeds neighbours that act back only at higher order, where y ≈ 0. There y is estimated from x.
             adjoint = max(adjoint, own * overlap / norm)
         changes[k] = own * adjoint * weight[k] / value
     return changes

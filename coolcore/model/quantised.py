@@ -130,8 +130,8 @@ def master_equation(system: Quantised, ladder: Ladder, poles: int) -> tuple[list
     mean, doppler = np.zeros(size), generator.doppler(system.eta).toarray()
     mean[generator.basis.slots] = system.mean_momentum(generator.basis.unknowns.pairs)[:, None]
 
-    turning, kick, push, speed = ladder.operators()
-    terms = [Sparse(sparse.eye_array(turning.shape[0])), turning, kick, push, speed]
+    rotation, kick, p_commutator, p_anticommutator = ladder.operators()
+    terms = [Sparse(sparse.eye_array(rotation.shape[0])), rotation, kick, p_commutator, p_anticommutator]
     internal = np.zeros((len(terms) + bool(system.heating), width, width))
     own = internal[:, :size, :size]
     # Here Tr ρ_N is an operator on the motion, and need not vanish.

@@ -1,4 +1,4 @@
-"""Which unknowns to keep, where beat notes or a large ion make them too many or endless.
+"""Which elements of ρ to keep, where beat notes make them infinite in number, or a large ion too many.
 
 Leaving out unknown k changes a result by about y_k L_kk x_k, where x is the solution and y the adjoint
 solution for that result. The set grows outwards from the populations. Each round solves on the set, estimates
@@ -25,20 +25,20 @@ _MOST_ROUNDS = 200
 _SMALL = 500
 _STRONG_LINE = 0.2
 _SIZE_FACTORS = ((30, 80, 500, 1500), (0.1, 1.0, 1.0, 3.0))
-"""The tolerance is this much wider at these sizes. Of a few small effects none cancel, and of thousands most do."""
+"""Factors on the tolerance at these sizes. Errors from thousands of unknowns mostly cancel; from a few, not."""
 
-Beams = tuple[float, ...]
+PerBeam = tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class Probes:
-    """Where the set must be right. Rates are in rad/µs, and each tuple has one number a beam."""
+class Requirements:
+    """Where the set must be accurate. Rates are in rad/µs, and each tuple has one number a beam."""
 
-    modes: tuple[tuple[Beams, float], ...] = ()
+    modes: tuple[tuple[PerBeam, float], ...] = ()
     """η and ω of the modes whose Lamb-Dicke rate and heating count."""
-    shifts: tuple[tuple[Beams, Beams], ...] = ()
+    shifts: tuple[tuple[PerBeam, PerBeam], ...] = ()
     """Doppler shifts k·v at which the excited population counts, each with the half width of its range."""
-    force: Beams = ()
+    force: PerBeam = ()
     """η of a mode along which the force at those shifts counts too."""
     at_rest: bool = True
 
@@ -56,9 +56,9 @@ class Truncation:
         return self.widen() if self.widen else self.unknowns
 
 
-def _lamb_dicke_effects(around: Neighbourhood, x: Complexes, probes: Probes) -> Iterator[Floats]:
+def _lamb_dicke_effects(around: Neighbourhood, x: Complexes, requirements: Requirements) -> Iterator[Floats]:
     scattering, rest = around.ion.linewidth * abs(complex(around.excited @ x)), around.at_rest
-    for direction, omega in probes.modes:
+    for direction, omega in requirements.modes:
         eta, sideband = np.array(direction), around.factorised(-1j * omega, omega / 2)
         (force, readout), doppler = around.force(eta), -1j * (eta @ around.photons)
         y = sideband.solve(readout, adjoint=True)
@@ -73,10 +73,10 @@ def _lamb_dicke_effects(around: Neighbourhood, x: Complexes, probes: Probes) -> 
             yield rest.relative_changes(x, rest.solve(back, adjoint=True), value)
 
 
-def _effects(around: Neighbourhood, probes: Probes) -> Iterator[Floats]:
-    """For each quantity that is probed, the relative change that each unknown makes to it."""
-    readout = around.force(np.array(probes.force))[1] if probes.force else None
-    for point in [None] * probes.at_rest + list(probes.shifts):
+def _effects(around: Neighbourhood, requirements: Requirements) -> Iterator[Floats]:
+    """For each quantity that must be accurate, the relative change that each unknown makes to it."""
+    readout = around.force(np.array(requirements.force))[1] if requirements.force else None
+    for point in [None] * requirements.at_rest + list(requirements.shifts):
         checkpoint()
         if point is None:
             solver = around.at_rest
@@ -87,10 +87,10 @@ def _effects(around: Neighbourhood, probes: Probes) -> Iterator[Floats]:
         excited = max(abs(complex(around.excited @ x)), 1e4 * LEAK)
         yield solver.relative_changes(x, solver.solve(around.excited, adjoint=True), excited)
         if readout is not None:
-            least = 0.1 * max(map(abs, probes.force)) * around.ion.linewidth * excited
+            least = 0.1 * max(map(abs, requirements.force)) * around.ion.linewidth * excited
             yield solver.relative_changes(x, solver.solve(readout, adjoint=True), max(abs(complex(readout @ x)), least))
         if point is None and excited > 1e4 * LEAK:
-            yield from _lamb_dicke_effects(around, x, probes)
+            yield from _lamb_dicke_effects(around, x, requirements)
 
 
 def _largest(effects: Floats, allowed: float) -> Flags:
@@ -119,8 +119,8 @@ def _with_lines(unknowns: Unknowns, slow: bytes, strong: bytes) -> Unknowns:
     return unknowns | Unknowns.of(states, e[line] * states + unknowns.right[owner], photons)
 
 
-def with_exits(ion: DrivenIon, unknowns: Unknowns) -> Unknowns:
-    """With the strong lines out of each slow unknown of the lower states, so that none is a false trap."""
+def with_pumping_lines(ion: DrivenIon, unknowns: Unknowns) -> Unknowns:
+    """With the optical coherences that pump each slow lower-state unknown, which would otherwise seem dark."""
     return _with_lines(unknowns, *_slow_and_strong(ion, unknowns))
 
 
@@ -129,9 +129,9 @@ def _every_population(states: int, tones: int) -> Unknowns:
     return populations(np.ones(states, bool), tones)
 
 
-def first_set(ion: DrivenIon) -> Unknowns:
-    """Every population, and its ways out."""
-    return with_exits(ion, _every_population(len(ion.widths), len(ion.detunings)))
+def populations_and_pumping_lines(ion: DrivenIon) -> Unknowns:
+    """Every population, and the optical coherences that pump it."""
+    return with_pumping_lines(ion, _every_population(len(ion.widths), len(ion.detunings)))
 
 
 def _too_large(ion: DrivenIon) -> InputError:
@@ -145,7 +145,7 @@ def _widened(ion: DrivenIon, kept: Unknowns, outer: Unknowns, effects: Floats, a
     """With up to ``most`` of the neighbours whose ``effects`` are the largest, so as to leave out only ``allowed``."""
     new = np.flatnonzero(_largest(effects, allowed))
     new = new[np.argsort(-effects[:, new].max(axis=0), kind="stable")[:most]]
-    return with_exits(ion, kept | outer.only(np.isin(np.arange(len(outer)), new)))
+    return with_pumping_lines(ion, kept | outer.only(np.isin(np.arange(len(outer)), new)))
 
 
 # One setup's unknowns are checked at rest, for its modes and in motion, mostly on the same set.
@@ -153,7 +153,7 @@ _recent_neighbourhood = functools.lru_cache(maxsize=2)(Neighbourhood)
 
 
 def truncated(
-    ion: DrivenIon, start: Unknowns, probes: Probes, tolerance: float = TOLERANCE, *, prune: bool = True
+    ion: DrivenIon, start: Unknowns, requirements: Requirements, tolerance: float = TOLERANCE, *, prune: bool = True
 ) -> Truncation:
     """``start``, and what else it takes to reach ``tolerance``."""
     kept = start
@@ -162,7 +162,7 @@ def truncated(
         around = (_recent_neighbourhood if size < _SMALL else Neighbourhood)(ion, kept)
         if not len(around.outer):
             return Truncation(kept)
-        effects = np.array(list(_effects(around, probes)))
+        effects = np.array(list(_effects(around, requirements)))
         allowed, outside = tolerance * float(np.interp(size, *_SIZE_FACTORS)), effects[:, size:]
         if (error := float(outside.sum(axis=1).max())) <= allowed:
             break
@@ -175,10 +175,10 @@ def truncated(
     else:
         raise _too_large(ion)
     if kept is not start and prune:
-        # The estimates that let them in were rough, so some unknowns can go again. What is left is checked afresh.
-        needed = with_exits(ion, start | kept.only(_largest(effects[:, :size], allowed / 3)))
+        # Unknowns were added on rough estimates, so some can be dropped again. The rest are checked afresh.
+        needed = with_pumping_lines(ion, start | kept.only(_largest(effects[:, :size], allowed / 3)))
         if len(needed) <= 0.9 * size:
-            return truncated(ion, needed, probes, 2 * tolerance, prune=False)
+            return truncated(ion, needed, requirements, 2 * tolerance, prune=False)
     least = min(error / 10, allowed / 3)
     return Truncation(
         kept, error, functools.partial(_widened, ion, kept, around.outer, outside, least, max(size // 8, 100))

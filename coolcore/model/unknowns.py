@@ -203,9 +203,10 @@ def populations(chosen: Flags, tones: int) -> Unknowns:
 
 @functools.lru_cache(maxsize=256)
 def static_frame(terms: Terms, ground_states: int, tones: int, most: int) -> tuple[Unknowns, bool] | None:
-    """What the ground level leads to in a frame where the Hamiltonian is static, and whether that is all.
+    """The unknowns of a rotating frame in which the Hamiltonian is static, and whether they are exact.
 
-    It is not all if decay takes a coherence out of that frame. None if there is no such frame of ``most`` unknowns.
+    They are not if decay feeds a coherence that oscillates in that frame.
+    None if there is no such frame of ``most`` unknowns.
     """
     found = populations(np.arange(terms.states) < ground_states, tones)
     while len(found) <= most:

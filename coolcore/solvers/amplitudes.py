@@ -18,7 +18,7 @@ from coolcore.base.linalg import Triplets
 from coolcore.base.progress import checkpoint
 from coolcore.solvers.krylov import arnoldi_step, shifted_solves
 from coolcore.solvers.lanes import aligned, aligned_empty, fill, load, store
-from coolcore.solvers.lu_family import LANES, Family, Pattern, substitute
+from coolcore.solvers.lu_family import LANES, LUFamily, Pattern, substitute
 
 HARMONICS_PER_GROUP = 2 * LANES
 """The cut-off is raised to one less than a multiple of this, which costs nothing."""
@@ -64,7 +64,7 @@ def _modulate(v: Modulation, place: Ints, source: Floats, lower: int, stride: in
 
 @kernel
 def _grow(
-    pattern: Pattern, even_factors: Floats, odd_factors: Floats, inverse: Floats, v: Modulation, probes: Floats,
+    pattern: Pattern, even_factors: Floats, odd_factors: Floats, inverse: Floats, v: Modulation, s_squared: Floats,
     residual: float, first: int, last: int, basis: Floats, hessenberg: Floats, polynomials: Floats, readouts: Floats,
 ) -> tuple[int, bool]:  # fmt: skip
     """Add the vectors ``first`` to ``last`` − 1: b, and then T times the one before. It returns how many there are,
@@ -107,7 +107,7 @@ def _grow(
                 for h in range(0, count, LANES):
                     store(basis, k * basis.shape[1] + target + h, load(odd, at + h, LANES))
 
-        if arnoldi_step(basis, hessenberg, polynomials, probes, residual, k):
+        if arnoldi_step(basis, hessenberg, polynomials, s_squared, residual, k):
             return k, True
         for j in range(len(v.coupled)):
             readouts[k, 0] += v.force[v.coupled[j]] * basis[k, 2 * j * count]
@@ -121,7 +121,7 @@ def _grow(
     return last - 1, False
 
 
-class Solution(NamedTuple):
+class KrylovSolution(NamedTuple):
     """One entry for each amplitude. The norms are estimates."""
 
     response: Floats
@@ -148,7 +148,7 @@ class FirstHarmonic:
         self, deflated: Triplets, inverse: Floats | None, modulation: Modulation, omega: float, s: Floats,
         cutoff: int, residual: float, most: int,
     ) -> None:  # fmt: skip
-        family, count = Family(deflated), LANES * (cutoff // HARMONICS_PER_GROUP + 1)
+        family, count = LUFamily(deflated), LANES * (cutoff // HARMONICS_PER_GROUP + 1)
         shifts = -1j * omega * np.arange(2 * count, dtype=np.complex128).reshape(count, 2).ravel("F")
         factors, length = family.factors(np.zeros(2 * count), shifts), 2 * count * len(modulation.coupled)
         even, odd = factors[: count // LANES], factors[count // LANES :]
@@ -168,8 +168,8 @@ class FirstHarmonic:
         self._readouts[:-1], self._readouts[-1, -1] = hessenberg[0, 0] * readouts[:size].T, hessenberg[size, size]
         self._start_norm = float(hessenberg[0, 0])
 
-    def at(self, s: Floats) -> Solution:
+    def at(self, s: Floats) -> KrylovSolution:
         rows = shifted_solves(self._hessenberg, self._readouts, s**2)
         norm, last, last_rf = np.sqrt(np.square(rows[1:-1]).reshape(3, -1, len(s)).sum(axis=1)) + 1e-300
         residual = np.abs(rows[-1]) * s**2
-        return Solution(rows[0], norm, last / norm, last_rf / norm, residual * self._start_norm / norm, residual)
+        return KrylovSolution(rows[0], norm, last / norm, last_rf / norm, residual * self._start_norm / norm, residual)

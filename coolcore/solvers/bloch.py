@@ -1,6 +1,6 @@
-"""The periodic steady state of a symmetric Λ whose excited state is eliminated. Rates are in units of ω.
+"""The periodic steady state of a symmetric Λ whose excited state is eliminated (the paper's Appendix B).
 
-The legs' detunings are Δ ∓ u cos t. With a_l = Ω / (2Δ_l + iΓ), the two lower states have the
+Rates are in units of ω. The legs' detunings are Δ ∓ u cos t. With a_l = Ω / (2Δ_l + iΓ), the two lower states have the
 Hamiltonian b·σ/2 and lose population as Γ a_l* a_m = g₀ + g·σ, and their Bloch vector obeys
 
     dS/dt = b × S − g₀ S − g.
@@ -19,9 +19,9 @@ from coolcore.base.arrays import Complexes, Ints
 
 _TAIL = 1e-3
 """The last harmonics' size against the first's. The error that they leave goes as its square."""
-_FADED = 14.0
+_E_FOLDS = 14.0
 """Harmonics of the coefficients are dropped after this many e-folds."""
-_SLOWEST_FADING = 0.02
+_SLOWEST_DECAY = 0.02
 # The coefficient at [row, column] of dS/dt, as an index into (g₀, b_x, b_y, b_z) and a sign.
 _WHICH = np.array([[0, 3, 2], [3, 0, 1], [2, 1, 0]])
 _SIGN = np.array([[-1, -1, 1], [1, -1, -1], [-1, 1, -1]])
@@ -39,10 +39,10 @@ class Bloch:
     """One amplitude u of the Doppler shift."""
 
     def __init__(self, delta: float, gamma: float, rabi: float, doppler: float) -> None:
-        # The coefficients have a pole at u cos t = Δ + iΓ/2, which sets how fast their harmonics fade.
-        fading = abs(cmath.acos(complex(delta, gamma / 2) / doppler).imag)
-        self._reach = reach = 1 + math.ceil(_FADED / max(fading, _SLOWEST_FADING))
-        self.resolved = fading > _SLOWEST_FADING / 2
+        # The coefficients have a pole at u cos t = Δ + iΓ/2, which sets how fast their harmonics decay.
+        decay = abs(cmath.acos(complex(delta, gamma / 2) / doppler).imag)
+        self._reach = reach = 1 + math.ceil(_E_FOLDS / max(decay, _SLOWEST_DECAY))
+        self.resolved = decay > _SLOWEST_DECAY / 2
         """False if the ion sweeps through resonance too abruptly for the harmonics that are kept."""
         count = 2 ** math.ceil(math.log2(2 * reach + 4))
         cosine = np.cos(math.tau / count * np.arange(count))
@@ -56,7 +56,7 @@ class Bloch:
         harmonics = np.fft.rfft(series).real[:, : reach + 2] / count
         harmonics[:, -1] = 0.0
         self._matrix = _SIGN[:, :, None] * harmonics[_WHICH]
-        self._source, self._force, self._push = harmonics[4:7], harmonics[7:10], float(harmonics[10, 0])
+        self._source, self._force, self._mean_term = harmonics[4:7], harmonics[7:10], float(harmonics[10, 0])
 
     def _harmonics(self, q_max: int) -> Complexes:
         q, component = _unknowns(q_max)
@@ -75,4 +75,4 @@ class Bloch:
         order, size = np.abs(q), np.abs(s)
         work = self._force[component, np.minimum(order, self._reach + 1)] * s.real
         small = size[order >= q_max - 1].max() <= _TAIL * size[order == 1].max()
-        return float(work[component < 2].sum()), self._push + float(work[component == 2].sum()), bool(small)
+        return float(work[component < 2].sum()), self._mean_term + float(work[component == 2].sum()), bool(small)

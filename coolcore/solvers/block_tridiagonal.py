@@ -1,6 +1,6 @@
-"""(M − γA)⁻¹ M for A = Σ_t outer_t ⊗ inner_t, where every outer_t is block-tridiagonal.
+"""The quantum model's linear solve: (M − γA)⁻¹ M for A = Σ_t outer_t ⊗ inner_t, with block-tridiagonal outer_t.
 
-M is one on the first ``moving`` inner unknowns, and zero on the rest, which are constraints. Block
+M is one on the first ``dynamic`` inner unknowns, and zero on the rest, which are constraints. Block
 elimination keeps one dense inverse a layer, and nothing else of any size.
 """
 
@@ -25,7 +25,7 @@ class BlockTridiagonal:
     inner: Floats
     """[term, unknown, unknown]"""
     edges: Ints
-    moving: int
+    dynamic: int
 
 
 def _strips(system: BlockTridiagonal) -> list[Floats]:
@@ -46,10 +46,10 @@ def _strips(system: BlockTridiagonal) -> list[Floats]:
 
 class ShiftedInverse:
     def __init__(self, system: BlockTridiagonal, shift: float, tick: Tick) -> None:
-        self._moving, self._tick = system.moving, tick
+        self._dynamic, self._tick = system.dynamic, tick
         self._width = width = system.inner.shape[1]
         inner = -shift * system.inner
-        inner[0, : system.moving, : system.moving] += np.eye(system.moving)
+        inner[0, : system.dynamic, : system.dynamic] += np.eye(system.dynamic)
         self._inner = np.ascontiguousarray(inner.transpose(2, 0, 1).reshape(width, -1))
         self._layers = [slice(a, b) for a, b in itertools.pairwise(system.edges.tolist())]
 
@@ -74,10 +74,10 @@ class ShiftedInverse:
             self._above.append(above.reshape(before, -1).copy())
 
     def __call__(self, state: Floats) -> Floats:
-        """``state`` is at [outer unknown, moving inner unknown]."""
+        """``state`` is at [outer unknown, dynamic inner unknown]."""
         inner, width, layers = self._inner, self._width, self._layers
         x = np.zeros((len(state), width))
-        x[:, : self._moving] = state
+        x[:, : self._dynamic] = state
         for i, layer in enumerate(layers):
             if not i % 16:
                 self._tick()
@@ -89,4 +89,4 @@ class ShiftedInverse:
                 self._tick()
             coupled = self._above[i] @ (x[layers[i + 1]] @ inner).reshape(-1, width)
             x[layers[i]] -= (self._inverses[i] @ coupled.ravel()).reshape(-1, width)
-        return x[:, : self._moving]
+        return x[:, : self._dynamic]

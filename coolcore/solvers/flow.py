@@ -26,7 +26,7 @@ def crossing_times(n: Floats, f: Floats) -> Floats:
 
 
 class Flow:
-    """The path from ``start``, up to the first zero of f that it meets or the end of the nodes."""
+    """n(t) from ``start``, up to the first zero of f that it meets or the end of the nodes."""
 
     def __init__(self, nodes: Floats, speed: Floats, start: float) -> None:
         first = float(np.interp(start, nodes, speed))
@@ -35,7 +35,7 @@ class Flow:
         n, f = np.append(start, nodes[ahead]), np.append(first, speed[ahead])
         stops = np.flatnonzero(f * self.direction <= 0)
         self.settles = bool(stops.size)
-        """Whether the path closes in on a zero of f for ever. If not, it leaves the nodes at ``duration``."""
+        """Whether n approaches a zero of f asymptotically. If not, it leaves the nodes at ``duration``."""
         if self.settles and (last := stops[0]):
             n[last] = n[last] + (n[last - 1] - n[last]) * f[last] / (f[last] - f[last - 1])
             f[last] = 0.0
@@ -55,7 +55,7 @@ class Flow:
         return np.maximum(self._n[i] + self._f[i] * elapsed * expm1_ratio(self._slope[i] * elapsed), 0.0)
 
     def time_to(self, n: ArrayLike) -> Floats:
-        """When the path passes these n: infinity for those that it never does."""
+        """The times at which these n are reached, or infinity for those that never are."""
         n = np.asarray(n, float)
         along, path = n * self.direction, self._n * self.direction
         i = np.clip(np.searchsorted(path, along, side="right") - 1, 0, len(path) - 1)

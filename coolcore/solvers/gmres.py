@@ -37,8 +37,8 @@ class Gmres:
     ) -> tuple[Floats, Floats, Floats]:
         """y, ``reading`` plus the read-out of y, and the scale of its error: NaN where it did not converge.
 
-        ``apply`` gives B z and z's read-out. ``size`` is about that of the whole solution. Near a zero of the
-        reading, a thousandth of the reading that a solution of this size could give stands in for it.
+        ``apply`` gives B z and z's read-out. ``size`` is about that of the whole solution. The error is judged
+        against the reading or, near a zero of that, against a thousandth of what a solution of this size could give.
         """
         length, earlier = self._length, np.full(len(residual), np.inf)
         while True:

@@ -1,7 +1,7 @@
 """Harmonic balance: the periodic steady state of dx/dt = (L + f(t) D) x, as one larger linear system.
 
 With x(t) = Σ_h φ_h(t) x_h over φ = 1, √2 cos Ωt, √2 sin Ωt, ..., the x_h obey a static equation of the same form.
-This is the plain engine. ``periodic.py`` and ``shooting.py`` are quicker at many amplitudes, and are tested against it.
+This is the plain engine. The others are quicker at many amplitudes, and are tested against it.
 """
 
 import functools

@@ -1,5 +1,6 @@
 """Sixteen trajectories at once of dx/dt = (L + Σ_l u_l(t) D_l) x, for a sparse L with any spread of rates.
 
+This is the master equation of the paper's Section II, with the many modes of Section VI.
 L is stepped implicitly and the Doppler shifts explicitly, by the fourth-order additive Runge-Kutta pair ARK4(3)6L
 of Kennedy and Carpenter (2003). So the step has to resolve the motion alone, and not the detunings or the
 hyperfine splittings. The shifts are u_l = Σ_m η_ml v_m, with v_m = Re(a_m e^{iω_m t}).
@@ -39,11 +40,11 @@ EXPLICIT = np.array([
      3354512671639 / 8306763924573, 4040 / 17871, 0],
 ])  # fmt: skip
 
-Rows = tuple[np.ndarray, np.ndarray, Floats]
+CompressedRows = tuple[np.ndarray, np.ndarray, Floats]
 """A sparse matrix: where each row starts, the columns times LANES, and the values."""
 
 
-def _rows(matrix: sparse.sparray, side: int = 0) -> Rows:
+def _rows(matrix: sparse.sparray, side: int = 0) -> CompressedRows:
     """All of it or, for ``side`` = ∓1, its part below or above the diagonal."""
     rows = Sparse(matrix)
     row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
@@ -54,8 +55,8 @@ def _rows(matrix: sparse.sparray, side: int = 0) -> Rows:
 
 @kernel
 def _advance(
-    matrix: Rows, lower: Rows, upper: Rows, pivots: Floats, row_order: Ints, column_order: Ints,
-    partner: Ints, kind: Ints, photons: Floats, readouts: Rows, offsets: Floats,
+    matrix: CompressedRows, lower: CompressedRows, upper: CompressedRows, pivots: Floats, row_order: Ints,
+    column_order: Ints, partner: Ints, kind: Ints, photons: Floats, readouts: CompressedRows, offsets: Floats,
     eta: Floats, turns: Complexes, dt: float, weights: Floats,
     state: Floats, real: Floats, imaginary: Floats, power: Floats, mean: Floats,
 ) -> None:  # fmt: skip

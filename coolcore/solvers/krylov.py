@@ -12,10 +12,10 @@ _WIDE = 8
 
 @kernel
 def arnoldi_step(
-    basis: Floats, hessenberg: Floats, polynomials: Floats, probes: Floats, residual: float, k: int
+    basis: Floats, hessenberg: Floats, polynomials: Floats, shifts: Floats, residual: float, k: int
 ) -> bool:
     """Make row k of ``basis`` orthonormal to those before it, and say whether they meet ``residual`` at every σ in
-    ``probes``. The rows' length must be a multiple of eight.
+    ``shifts``. The rows' length must be a multiple of eight.
 
     Column k of ``hessenberg`` gets the coefficients, so that H starts at column 1, after the norm of b.
     ``polynomials`` [k, σ] are Arnoldi's at 1/σ, whose reciprocals are the relative residuals.
@@ -52,14 +52,14 @@ def arnoldi_step(
         basis[k, i] *= 1 / norm
 
     converged = k > 0
-    for probe in range(len(probes)):
-        value = polynomials[k - 1, probe] if k else 1.0
+    for shift in range(len(shifts)):
+        value = polynomials[k - 1, shift] if k else 1.0
         if k and abs(value) * residual < 1e6:  # past that it has long converged, and would overflow
-            value /= probes[probe]
+            value /= shifts[shift]
             for j in range(k):
-                value -= hessenberg[j, k] * polynomials[j, probe]
+                value -= hessenberg[j, k] * polynomials[j, shift]
             value /= norm
-        polynomials[k, probe] = value
+        polynomials[k, shift] = value
         converged = converged and abs(value) * residual > 1
     return converged
 

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from coolcore.base.arrays import Complexes, Floats
 from coolcore.solvers.krylov import shifted_solves
-from coolcore.solvers.stationary import Resolvent, Stationary, eigenbasis, touched
+from coolcore.solvers.stationary import Resolvent, Stationary, doppler_coupled_unknowns, eigenbasis
 
 _CHUNK_BYTES = 2**23
 
@@ -14,18 +14,18 @@ class _Scan:
     """An observable of the steady state, once a matrix on a few of the unknowns is added to L."""
 
     def __init__(self, base: Stationary, observable: Floats, drives: Floats) -> None:
-        self.moving = touched(drives)
-        self.block = np.ix_(self.moving, self.moving)
-        self.inverse, self.state = base.inverse[self.block], base.state[self.moving]
-        self.value, self.readout = observable @ base.state, observable @ base.inverse[:, self.moving]
+        self.doppler_coupled = doppler_coupled_unknowns(drives)
+        self.block = np.ix_(self.doppler_coupled, self.doppler_coupled)
+        self.inverse, self.state = base.inverse[self.block], base.state[self.doppler_coupled]
+        self.value, self.readout = observable @ base.state, observable @ base.inverse[:, self.doppler_coupled]
 
     def with_added(self, added: Floats) -> Floats:
-        x = np.linalg.solve(np.eye(len(self.moving)) + self.inverse @ added, self.state[None, :, None])
+        x = np.linalg.solve(np.eye(len(self.doppler_coupled)) + self.inverse @ added, self.state[None, :, None])
         return self.value - (added @ x)[..., 0] @ self.readout
 
 
 def at_rest(base: Stationary, observable: Floats, scanned: Floats, shifts: Floats) -> Floats:
-    """x = (1 − δ L⁻¹D)⁻¹ x₀ on the unknowns that D turns. One Hessenberg reduction serves every δ."""
+    """x = (1 − δ L⁻¹D)⁻¹ x₀ on the unknowns that D couples. One Hessenberg reduction serves every δ."""
     scan = _Scan(base, observable, scanned)
     d = scanned[scan.block]
     if not d.size:  # the scanned beam is off
@@ -75,7 +75,7 @@ def warm(
 ) -> Floats:
     """[site, shift], with Σ_μ weights[site, μ] D_μ [(iω_μ − L)⁻¹ + c.c.] D_μ added to L."""
     scan = _Scan(base, observable, np.concatenate([drives, scanned[None]]))
-    d, rows = scanned[scan.block], np.eye(len(scanned))[scan.moving]
+    d, rows = scanned[scan.block], np.eye(len(scanned))[scan.doppler_coupled]
     if not d.size:
         return np.full((len(weights), len(shifts)), scan.value)
     blocks = Resolvent(base.deflated).between(rows, omega, rows.T)

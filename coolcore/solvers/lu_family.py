@@ -142,7 +142,7 @@ def _analysed(size: int, rows_and_columns: bytes) -> tuple[Pattern, Ints]:
     return Pattern(starts, diagonal, filled.astype(np.int32), place), entries
 
 
-class Family:
+class LUFamily:
     """For a real or complex A, whose diagonal must hold the decay rates, and a real S."""
 
     def __init__(self, matrix: Triplets, slope: Triplets | None = None) -> None:

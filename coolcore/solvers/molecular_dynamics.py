@@ -1,5 +1,6 @@
 """Ions that move freely under the trap, each other and the light, by fourth-order Runge-Kutta.
 
+These are the semiclassical equations of the paper's Appendix A, before any average over the motion.
 The state is the positions r and the velocities v, each [ion, axis], and then each coolant's internal state x:
 
     dv/dt = −(static − driven cos Ωt) r + coulomb Σ (r − r′)/|r − r′|³ + recoil Σ_l k_l × absorption_l

@@ -1,5 +1,6 @@
 """The periodic steady state of dx/dt = (L + 2s cos(ωt) D) x for a small, dense L, at any amplitude s.
 
+It gives the average over a period in the paper's Section II.
 It is found by a matrix continued fraction, on the unknowns that D couples, in the circular basis (x ± iy)/√2 of each
 pair. There D = i diag(d), and harmonic −q is the conjugate of harmonic q with the two of each pair exchanged.
 """
@@ -12,7 +13,7 @@ import numpy as np
 from coolcore.base.arrays import Complexes, Flags, Floats, Ints
 from coolcore.base.jit import kernel
 from coolcore.solvers.continued_fraction import matrix_continued_fraction, schur_complements
-from coolcore.solvers.stationary import Stationary, touched
+from coolcore.solvers.stationary import Stationary, doppler_coupled_unknowns
 
 TOLERANCE = 1e-5
 """The error that missing harmonics or a short Krylov space may leave, as a share of the response."""
@@ -56,7 +57,7 @@ class ContinuedFraction:
     """One mode driving one ion. ``drive`` must rotate pairs of adjacent unknowns, and ``force`` act on no others."""
 
     def __init__(self, steady: Stationary, eigenvalues: Complexes, drive: Floats, force: Floats, omega: float) -> None:
-        doppler_coupled = touched(drive)
+        doppler_coupled = doppler_coupled_unknowns(drive)
         change = _to_circular(len(drive), doppler_coupled.tobytes())
         rows = change[-len(doppler_coupled) :]
         back = rows.conj().T

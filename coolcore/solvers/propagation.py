@@ -1,6 +1,6 @@
-"""e^{At} x for a stiff master equation, from a Krylov space of Z = (1 − γA)⁻¹.
+"""e^{At} x for the quantum master equation (the paper's Section III), from a Krylov space of Z = (1 − γA)⁻¹.
 
-Z shrinks whatever is faster than 1/γ, so a few dozen solves reach any time from about γ to 100 γ.
+Z suppresses whatever is faster than 1/γ, so a few dozen solves reach any time from about γ to 100 γ.
 A space grows until the phonon distribution, its mean and the mean's slope stop changing.
 """
 
@@ -17,7 +17,7 @@ KRYLOV_SIZE = 60
 EXACT_PERIODS = 3
 """Later than this many periods, the ripple at the mode's frequency is averaged away."""
 _TOLERANCE = 2e-6
-_LOOK_EVERY = 4
+_CHECK_EVERY = 4
 
 
 class NotConverged(Exception):
@@ -31,7 +31,7 @@ class PhononEvolution:
     slope: Floats
     """d⟨n⟩/dt at each time."""
     peak: Floats
-    """The most that each level was seen to hold, between those times too."""
+    """The largest population of each Fock state, at intermediate times too."""
 
 
 def _coefficients(hessenberg: Floats, shift: float, times: Floats, fastest: float) -> tuple[Floats, Floats]:
@@ -39,7 +39,7 @@ def _coefficients(hessenberg: Floats, shift: float, times: Floats, fastest: floa
     values, vectors = np.linalg.eig(hessenberg)
     weights = np.linalg.lstsq(vectors, np.eye(len(values))[0], rcond=1e-15)[0]
     rates: Complexes = (1 - 1 / np.where(np.abs(values) > 1e-100, values, 1e-100).astype(complex)) / shift
-    # Nothing grows for long in a master equation. Such a rate is an image of parts that died at once.
+    # Nothing grows for long in a master equation. A growing rate is an artefact of components that decay at once.
     kept = (rates.real * times[:, None] < 20) & (rates.real * shift < 1) & (np.abs(rates.imag) < fastest)
     parts = np.where(kept, weights * np.exp(np.where(kept, rates * times[:, None], 0)), 0)
     return (parts @ vectors.T).real, (parts * rates @ vectors.T).real
@@ -83,7 +83,7 @@ class Propagator:
                 raise NotConverged
             closed = length < 1e-12
             basis[size] = new / max(length, 1e-12)
-            if size % _LOOK_EVERY and not closed:
+            if size % _CHECK_EVERY and not closed:
                 continue
             now, speed = _coefficients(hessenberg[:size, :size], self._shift, times, fastest)
             change, means = now - last[0][:, :size], seen[:size] @ self._levels
@@ -101,7 +101,7 @@ class Propagator:
             last[0][:, :size], last[1][:, :size] = now, speed
         return good, probability, slope, lambda index: (norm * now[index] @ basis[:size]).reshape(state.shape)
 
-    def course(self, state: Floats, times: Floats) -> PhononEvolution:
+    def evolve(self, state: Floats, times: Floats) -> PhononEvolution:
         """Follow ``state`` to these rising, positive times."""
         early, late = (self._march(state, part) for part in np.split(times, [np.searchsorted(times, self._early)]))
         return PhononEvolution(
@@ -116,17 +116,17 @@ class Propagator:
         while done < len(times):
             ahead = times[done:] - clock
             ahead = ahead[ahead <= 100 * max(ahead[0], clock / 10)]
-            # Points on the way are places to start again from, and show what passes the ladder's ends.
+            # Intermediate times serve as restart points, and show any population that reaches the last Fock states.
             way = min(ahead[-1], reach) * np.linspace(0, 1, 25)[1:]
-            probes = np.unique(np.concatenate([ahead, way]))
-            needed = np.isin(probes, ahead) if reach > ahead[-1] else probes <= reach
+            checked = np.unique(np.concatenate([ahead, way]))
+            needed = np.isin(checked, ahead) if reach > ahead[-1] else checked <= reach
             shift = math.sqrt(min(max(ahead[0], way[-1] / 30), way[-1]) * way[-1]) / 8
             if exact := clock + way[-1] < self._early:
                 shift = min((clock + way[-1]) / 8, 0.2 / self._omega) / 3**failures
             good, found, slopes, state_at = self._space(
-                state, shift, probes, needed, math.inf if exact else self._omega / 2
+                state, shift, checked, needed, math.inf if exact else self._omega / 2
             )
-            places = np.searchsorted(probes, ahead)
+            places = np.searchsorted(checked, ahead)
             count = int(np.cumprod(good[places]).sum())
             probability[done : done + count], slope[done : done + count] = found[places[:count]], slopes[places[:count]]
             done += count
@@ -136,7 +136,7 @@ class Propagator:
                 if failures > 8:
                     raise NotConverged
             else:
-                step = float(probes[usable[-1]])
+                step = float(checked[usable[-1]])
                 peak = np.maximum(peak, found[usable].max(axis=0))
                 state, clock = state_at(usable[-1]), clock + step
                 reach = math.inf if count == len(ahead) else 2 * step

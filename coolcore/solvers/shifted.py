@@ -1,7 +1,6 @@
 """A linear system that depends on one number, solved at many values of it from one Krylov space.
 
-The number is a detuning in a spectrum, a mode's frequency in the Lamb-Dicke rates, and the square of the
-amplitude in W(n).
+The number is a detuning in a spectrum, or a mode's frequency in the Lamb-Dicke rates.
 """
 
 import functools
@@ -70,10 +69,12 @@ def _solved_product(lu: SuperLU, matrix: Sparse, vector: np.ndarray) -> np.ndarr
     return np.asarray(lu.solve(matrix @ vector))
 
 
-def along(matrix: Sparse, slope: Sparse, sources: np.ndarray, readouts: np.ndarray, values: np.ndarray) -> np.ndarray:
+def solve_along(
+    matrix: Sparse, slope: Sparse, sources: np.ndarray, readouts: np.ndarray, values: np.ndarray
+) -> np.ndarray:
     """readouts (matrix − v slope)⁻¹ source, at [v, source, read-out], for real values v and sources in rows.
 
-    Each round factorises at the median of the values that are left, and settles those that its Krylov space reaches.
+    Each round factorises at the median of the values that are left, and solves those that its Krylov space reaches.
     """
     kind = np.result_type(matrix.dtype, slope.dtype, sources.dtype)
     distinct, order = np.unique(values, return_inverse=True)

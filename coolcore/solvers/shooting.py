@@ -1,8 +1,9 @@
 """The periodic steady state of dx/dt = (L + Σ_l u_l(t) D_l) x for a large or sparse L, by shooting.
 
-The state at the start of a period is found by GMRES, so that one period of ``imex.py`` brings it back to itself.
-In an rf trap u(t) has two frequencies. The unknown is then that state at several phases of the rf, which one
-period of the mode shifts among each other. The cost grows only in step with the modulation index.
+It gives the average over a period in the paper's Section II.
+GMRES finds the state that one period of ``imex.py`` maps onto itself.
+In an rf trap u(t) has two frequencies. The state is then sought at several phases of the rf, and one
+period of the mode shifts those phases. The cost is proportional to the modulation index.
 """
 
 import math
@@ -23,7 +24,7 @@ _RESIDUAL = 1e-4
 _STEP_ERROR = 1e-3
 """The error that the steps may leave, as a share of the response."""
 _STALE = 0.03
-"""If halving the step leaves this share of the first residual, the old search space no longer fits."""
+"""If halving the step leaves this share of the first residual, GMRES starts a new search space."""
 _RF_TAIL = 3e-2
 _MOST_HALVINGS = 5
 
@@ -106,13 +107,13 @@ class Shooting:
                 gmres = Gmres(len(s), rest.size, _RESIDUAL)
             update, work, scale = gmres.solve(apply, residual, work, size)
             x += update.reshape(x.shape)
-            # A halving cuts the error 16 times, but far off resonance only twice. It takes a third step to tell.
+            # Halving the step divides the error by 16, but far off resonance only by 2. Three steps tell which.
             change, last_change = np.abs(work - earlier), change
             falls = np.clip(np.nan_to_num(last_change / (change + 1e-100)), 2, 8)
             if (settled := change <= _STEP_ERROR * (falls - 1) * scale).all():
                 break
             if np.isnan(scale).any():
-                if failed:  # so it was not that the steps were unstable
+                if failed:  # twice, so unstable steps were not the cause
                     break
                 failed = True
                 x, size = rest.repeat(len(s), axis=0), None

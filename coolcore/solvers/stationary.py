@@ -93,6 +93,6 @@ def eigenbasis(matrix: Floats | Complexes) -> tuple[Complexes, Complexes, Comple
     return values, vectors, inverse if np.abs(inverse).max(initial=0) < _DEFECTIVE else None
 
 
-def touched(drives: Floats) -> Ints:
-    """The unknowns on which any of these antisymmetric matrices acts."""
+def doppler_coupled_unknowns(drives: Floats) -> Ints:
+    """The unknowns on which any of these Doppler matrices D acts."""
     return np.flatnonzero(drives.reshape(-1, drives.shape[-1]).any(axis=0))

@@ -1,7 +1,8 @@
 """Sixteen trajectories at once of dx/dt = (L + Σ_l u_l(t) D_l) x, by fourth-order Runge-Kutta.
 
-Mode μ moves as v_μ = a_μ cos(ω_μ t + θ_μ), and u_l = Σ_μ η_μl v_μ. The trajectories differ in a and θ,
-and are the lanes of every vector operation. This is the fast path of ``imex.py`` for a small L that is not stiff.
+Mode μ moves as v_μ = a_μ cos(ω_μ t + θ_μ), and u_l = Σ_μ η_μl v_μ. The trajectories differ in a and θ
+(the paper's Section VI), and are the lanes of every vector operation.
+This is the fast path of ``imex.py`` for a small L that is not stiff.
 """
 
 import math

@@ -8,7 +8,7 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.linalg import Sparse, Triplets
 from coolcore.solvers.gmres import Gmres
-from coolcore.solvers.lu_family import LANES, Family
+from coolcore.solvers.lu_family import LANES, LUFamily
 
 _CHUNK_BYTES = 2**25
 _MOST_POINTS = 64
@@ -28,7 +28,7 @@ def warm_scan(
 
     A mode (ω, V) adds V e^{iωt} + c.c. to L. Its first harmonic y = (iω − L)⁻¹ V x acts back as 2 Re V* y.
     """
-    family = Family(Triplets.of(deflated), Triplets.of(slope))
+    family = LUFamily(Triplets.of(deflated), Triplets.of(slope))
     frequencies = list(dict.fromkeys(omega for omega, _ in modes))
     points = LANES * int(
         np.clip(_CHUNK_BYTES // (LANES * family.member_bytes * (1 + len(frequencies))), 1, _MOST_POINTS // LANES)

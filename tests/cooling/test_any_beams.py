@@ -13,7 +13,7 @@ from coolcore import InputError, cooling_rate, load_setup, spectrum, with_values
 from coolcore.cooling.crystal import sampling
 from coolcore.cooling.ion import in_motion, response
 from coolcore.cooling.ion.correlations import dense_correlations, sparse_correlations
-from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.micromotion import under_micromotion
 from coolcore.cooling.ion.rest import at_rest, settled
 from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.cooling.spectra import scan_engines
@@ -166,7 +166,9 @@ def test_the_plain_harmonic_balance_gives_the_same_work(preset, n):
 
 def test_the_sparse_correlations_and_spectra_equal_the_dense_ones(ybby, monkeypatch):
     rest, omega, none = at_rest(ybby), np.linspace(1, 30, 40), np.zeros(2)
-    found = sparse_correlations(rest.generator, modulated(rest.generator, 0, none), none, omega, np.eye(2)[:, None])
+    found = sparse_correlations(
+        rest.generator, under_micromotion(rest.generator, 0, none), none, omega, np.eye(2)[:, None]
+    )
     for sparse, dense in zip(vars(found).values(), vars(dense_correlations(rest, omega)).values(), strict=True):
         assert sparse == pytest.approx(dense, rel=1e-6, abs=1e-9)
     ba = load_setup("ba-experiment")
@@ -181,13 +183,13 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     setup, n = setup_of("ca-gradient", {"397 up.rabi_mhz": 35.1}), [20.0]
     expected = cooling_rate(setup, n).rate_per_ms
     rest, motion = at_rest(setup), selected_mode(setup)
-    few = truncation.first_set(rest.ion)
-    poor = settled(rest.light, rest.probes, few)
-    monkeypatch.setattr(in_motion, "rest_of", lambda light, probes: settled(light, probes, few))
+    few = truncation.populations_and_pumping_lines(rest.ion)
+    poor = settled(rest.light, rest.requirements, few)
+    monkeypatch.setattr(in_motion, "rest_of", lambda light, conditions: settled(light, conditions, few))
     monkeypatch.setattr(in_motion, "TOLERANCE", 0.5)
     drive, s = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3)), motion.omega[0] * np.sqrt(n)
     repaired = in_motion.in_motion(
-        dataclasses.replace(poor, probes=truncation.Probes()), drive.eta[0], drive.omega, s[0]
+        dataclasses.replace(poor, conditions=truncation.Conditions()), drive.eta[0], drive.omega, s[0]
     )
     before, after = (-2e3 * drive.omega * response.Response(each, drive).at(s) for each in (poor, repaired))
     assert abs(after / expected - 1) < 3e-3 < abs(before / expected - 1) / 10
@@ -198,9 +200,9 @@ def test_a_narrow_many_photon_resonance_is_not_missed():
     values |= {"397 up.rabi_mhz": 26.97, "397 down.rabi_mhz": 56.99, "866.polarization_deg": 76.86}
     setup = setup_of("ca-gradient", values | {"866.intensity_mw_mm2": 0.76, "field.gauss": 4.3858})
     rest, motion = at_rest(setup), selected_mode(setup)
-    many = truncation.truncated(rest.ion, rest.generator.basis.unknowns, rest.probes, 1e-6, prune=False).unknowns
+    many = truncation.truncated(rest.ion, rest.generator.basis.unknowns, rest.requirements, 1e-6, prune=False).unknowns
     drive = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3))
-    force = response.Response(settled(rest.light, rest.probes, many), drive).at(drive.omega * np.sqrt([50]))
+    force = response.Response(settled(rest.light, rest.requirements, many), drive).at(drive.omega * np.sqrt([50]))
     assert cooling_rate(setup, 50).rate_per_ms == pytest.approx(-2e3 * drive.omega * force, rel=3e-3)
 
 

@@ -90,7 +90,7 @@ def test_default_times_span_the_cooling_of_a_real_ion(ba):
     assert found.probability.shape == (41, found.ladder_size)
 
 
-@pytest.mark.parametrize("spoil", [{"high": 24}, {"low": 9}, {"margin": 1, "swing": 0.0}], ids=str)
+@pytest.mark.parametrize("spoil", [{"high": 24}, {"low": 9}, {"margin": 1, "band_per_root_n": 0.0}], ids=str)
 def test_a_poor_first_guess_is_found_out(monkeypatch, spoil):
     setup = with_values(STRETCH, {"mode.eta": [0.05, -0.05]})
     good, guess = quantum(setup, 20, [0.02, 0.05]), problem.QuantumProblem.ladder_for

@@ -49,7 +49,7 @@ def test_least_steady_state_is_at_the_papers_rabi_frequency():
     found = optimize(start, {"1.rabi_mhz": (5, 100)}, objective="steady_state_n")
     assert found.values["1.rabi_mhz"] == pytest.approx(math.sqrt(2 * 1 * (1 + 400)), rel=0.01)
     assert found.steady_state_n == pytest.approx((20 / (4 * 400)) ** 2, rel=0.01)
-    assert any("outruns" in warning for warning in found.warnings)
+    assert any("relaxation rate" in warning for warning in found.warnings)
 
 
 def test_doppler_limit_is_at_half_a_linewidth():

@@ -13,13 +13,13 @@ from coolcore.base.seeds import MAX_SEED, random_stream
 from coolcore.base.time_limit import DEFAULT_MAX_MINUTES, announce, time_limited
 from coolcore.cooling.crystal.multimode import checked_occupancies
 from coolcore.cooling.crystal.sampling import in_thermal_motion
-from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.micromotion import under_micromotion
 from coolcore.cooling.ion.response import equation_of
 from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
 from coolcore.cooling.single_mode.evolution import cool
 from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings
 from coolcore.cooling.single_mode.mode_rate import MAX_N
-from coolcore.model.motion import Motion, alike, all_modes, selected_mode, wavevectors
+from coolcore.model.motion import Motion, all_modes, equal_rows, selected_mode, wavevectors
 from coolcore.model.trap.modes import normal_modes
 from coolcore.model.trap.orbit import COULOMB, HBAR, Orbit, orbit_of, orbit_seconds, trap_field
 from coolcore.setups.paths import with_values
@@ -86,9 +86,9 @@ def _cold_state(rest: AtRest, motion: Motion) -> tuple[Floats, Floats]:
     """In a cold crystal: each coolant's internal state at t = 0, and each mode's shift by radiation pressure."""
     states = np.tile(rest.state, (len(motion.excess), 1))
     absorbed = states @ rest.generator.absorption.T
-    for ions in alike(motion.excess):
+    for ions in equal_rows(motion.excess):
         if motion.excess[ions[0]].any() and not rest.dark:
-            ion = modulated(rest.generator, motion.rf, motion.excess[ions[0]])
+            ion = under_micromotion(rest.generator, motion.rf, motion.excess[ions[0]])
             states[ions] = ion.at(np.zeros(1))
             absorbed[ions] = rest.generator.absorption @ ion.at(ion.harmonics.phases).mean(axis=0)
     return states, 2 * np.tensordot(motion.eta, absorbed, 2) / motion.omega

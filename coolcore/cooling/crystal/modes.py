@@ -11,7 +11,7 @@ from coolcore.base.arrays import Floats, checked_list
 from coolcore.base.results import Result, result
 from coolcore.cooling.ion.resonances import nearest_lambda
 from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest
-from coolcore.cooling.single_mode.lamb_dicke import floor_holds, lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.lamb_dicke import lamb_dicke, mode_warnings, steady_state_holds
 from coolcore.cooling.single_mode.mode_rate import SingleMode, index_per_root_n
 from coolcore.model.motion import Motion, all_modes, leading_sign, selected_mode
 from coolcore.model.trap.groups import mode_groups
@@ -129,8 +129,8 @@ def _holds_at(rest: AtRest, motion: Motion, n: float, rate_per_ms: float) -> boo
         ion = [int(np.abs(weights - np.average(weights, weights=weights)).argmin())]
         eta, displacement = motion.floquet_eta[:, ion], motion.displacement[:, ion]
         mode = SingleMode(rest, replace(motion, floquet_eta=eta, displacement=displacement, excess=motion.excess[ion]))
-        return floor_holds(*mode.rate_per_ms(np.array([1e-4 * n, n])))
-    return floor_holds(rate_per_ms, mode.rate_per_ms(np.array([n]))[0])
+        return steady_state_holds(*mode.rate_per_ms(np.array([1e-4 * n, n])))
+    return steady_state_holds(rate_per_ms, mode.rate_per_ms(np.array([n]))[0])
 
 
 def _beyond_lamb_dicke(setup: Setup, motion: Motion, rates: Floats, steady: tuple[float | None, ...]) -> list[str]:

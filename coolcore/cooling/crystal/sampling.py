@@ -26,7 +26,7 @@ _PROBE_INDEX = 1e-5
 def in_thermal_motion(rest: AtRest, motion: Motion, n: Floats) -> AtRest:
     """On unknowns that hold for the Doppler shifts of these occupancies, along each of their main directions."""
     rest = for_modes(rest, motion)
-    if rest.probes is None or not n[motion.coupled].any():
+    if rest.requirements is None or not n[motion.coupled].any():
         return rest
     main = bands(motion, n, np.arange(len(motion.excess)), 3)
     for omega, speeds in zip(main.omega.tolist(), main.speeds, strict=True):

@@ -1,6 +1,6 @@
 """The unknowns for a setup: all of a static frame where there is one, and otherwise those that matter.
 
-Growing a set takes several rounds, and checking one takes a single round. So the set is grown for the setup
+Choosing a set takes several rounds of solves, and checking one takes a single round. So the set is grown for the setup
 rounded to a coarse grid, which neighbouring slider values share, and is then checked at the setup itself.
 No result depends on what was asked before.
 """
@@ -16,7 +16,7 @@ from coolcore.base.cache import cached
 from coolcore.model.generator import MAX_DENSE
 from coolcore.model.light import DrivenIon, driven_ion_of
 from coolcore.model.motion import all_modes, wavevectors
-from coolcore.model.truncation import TOLERANCE, Beams, Probes, first_set, truncated
+from coolcore.model.truncation import TOLERANCE, PerBeam, Requirements, populations_and_pumping_lines, truncated
 from coolcore.model.unknowns import Unknowns, static_frame, terms_of
 from coolcore.setups.atom import Atom
 from coolcore.setups.schema import Beam, MagneticField, Setup
@@ -31,7 +31,7 @@ def on_log_grid(value: float, steps_per_octave: float) -> float:
     return math.copysign(2 ** (round(steps_per_octave * math.log2(abs(value))) / steps_per_octave), value)
 
 
-def coarse(values: Floats) -> Beams:
+def rounded_values(values: Floats) -> PerBeam:
     return tuple(on_log_grid(value, 8) for value in values.tolist())
 
 
@@ -79,49 +79,54 @@ class Light:
 
 
 @functools.lru_cache(maxsize=4)
-def frame_of(ion: DrivenIon) -> tuple[Unknowns, bool] | None:
-    """The unknowns of a small static frame, and whether they leave nothing out."""
+def static_frame_of(ion: DrivenIon) -> tuple[Unknowns, bool] | None:
+    """The unknowns of a small static frame, and whether they are exact."""
     return static_frame(terms_of(ion), int(ion.levels.ground.sum()), len(ion.detunings), MAX_DENSE)
 
 
-def least_set(ion: DrivenIon) -> Unknowns:
-    return frame[0] if (frame := frame_of(ion)) else first_set(ion)
+def starting_unknowns(ion: DrivenIon) -> Unknowns:
+    return frame[0] if (frame := static_frame_of(ion)) else populations_and_pumping_lines(ion)
 
 
-def doppler_probes(shift: Floats, lowest: float) -> tuple[tuple[Beams, Beams], ...]:
+def doppler_ranges(shift: Floats, lowest: float) -> tuple[tuple[PerBeam, PerBeam], ...]:
     """Ranges of Doppler shifts that cover an oscillation of amplitude ``shift`` [beam], down to ``lowest``."""
     count = math.ceil(math.log(max(np.abs(shift).max() / lowest, 1.01), 4))
     shares = np.outer(0.7 / 4.0 ** np.arange(min(count, 3)), [1, -1]).ravel()
     return tuple((tuple((share * shift).tolist()), tuple((0.5 * share * shift).tolist())) for share in shares)
 
 
-def micromotion_probes(setup: Setup) -> tuple[tuple[Beams, Beams], ...]:
+def micromotion_ranges(setup: Setup) -> tuple[tuple[PerBeam, PerBeam], ...]:
     """For the ion with the most micromotion."""
     if not (setup.crystal and setup.crystal.rf_mhz):
         return ()
     motion = all_modes(setup)
-    excess, rf = np.array(coarse(motion.excess[np.abs(motion.excess).max(axis=1).argmax()])), on_log_grid(motion.rf, 8)
-    return doppler_probes(rf * excess, rf) if excess.any() else ()
+    excess, rf = (
+        np.array(rounded_values(motion.excess[np.abs(motion.excess).max(axis=1).argmax()])),
+        on_log_grid(motion.rf, 8),
+    )
+    return doppler_ranges(rf * excess, rf) if excess.any() else ()
 
 
-def rest_probes(setup: Setup) -> Probes:
+def requirements_at_rest(setup: Setup) -> Requirements:
     """Motion along each axis of the trap, and a mode given by hand."""
     modes: list[tuple[Floats, float]] = []
     if setup.crystal:
         modes += zip(wavevectors(setup).T, dict(setup.crystal.trap_mhz).values(), strict=True)
     if setup.mode.eta and setup.mode.frequency_mhz:
         modes.append((np.array(setup.mode.eta), setup.mode.frequency_mhz))
-    coupled = [(coarse(eta / np.abs(eta).max()), on_log_grid(math.tau * mhz, 2)) for eta, mhz in modes if eta.any()]
-    return Probes(tuple(dict.fromkeys(coupled)), micromotion_probes(setup))
+    coupled = [
+        (rounded_values(eta / np.abs(eta).max()), on_log_grid(math.tau * mhz, 2)) for eta, mhz in modes if eta.any()
+    ]
+    return Requirements(tuple(dict.fromkeys(coupled)), micromotion_ranges(setup))
 
 
 @cached
-def grown_at_rest(light: Light, probes: Probes) -> Unknowns:
-    return truncated(light.ion, least_set(light.ion), probes).unknowns
+def grown_at_rest(light: Light, requirements: Requirements) -> Unknowns:
+    return truncated(light.ion, starting_unknowns(light.ion), requirements).unknowns
 
 
-def unknowns_at_rest(light: Light, probes: Probes) -> Unknowns:
+def unknowns_at_rest(light: Light, requirements: Requirements) -> Unknowns:
     ion = light.ion
-    frame = frame_of(ion)
-    start = frame[0] if frame else grown_at_rest(light.rounded, probes) | first_set(ion)
-    return truncated(ion, start, Probes(shifts=probes.shifts), SLACK * TOLERANCE).unknowns
+    frame = static_frame_of(ion)
+    start = frame[0] if frame else grown_at_rest(light.rounded, requirements) | populations_and_pumping_lines(ion)
+    return truncated(ion, start, Requirements(shifts=requirements.shifts), SLACK * TOLERANCE).unknowns

@@ -1,4 +1,4 @@
-"""What should be said of an ion at rest: that it goes dark, lacks a repumper, or is in too strong a field."""
+"""Warnings for an ion at rest: that it goes dark, lacks a repumper, or is in too strong a field."""
 
 import functools
 import itertools
@@ -22,11 +22,11 @@ _FAR_LINEWIDTHS = 20
 
 
 def is_dark(generator: Generator, state: Floats, *, unique: bool = True) -> bool:
-    """Whether no motion brings the ion back into the light. An EIT dark state is a coherence that motion turns.
+    """Whether the ion stays dark however it moves. An EIT dark state does not: the Doppler shift rotates it.
 
     Where the steady state is not unique, light too weak to pick one leaves a little coherence.
     """
-    coherence = float(np.abs(generator.turned(state)).max())
+    coherence = float(np.abs(generator.doppler_terms(state)).max())
     return coherence < 1e-11 or (not unique and coherence < 1e-4 and float(generator.excited @ state) < DARK_POPULATION)
 
 
@@ -103,7 +103,7 @@ def _fine_structure_warnings(atom: Atom, gauss: float) -> tuple[str, ...]:
 
 
 def _missed_states(generator: Generator, state: Floats) -> str:
-    """Where most of the population waits in states that every tone misses, though one is near others of their level."""
+    """Names the hyperfine states that hold most of the population while no tone is near their lines, if any do."""
     ion = generator.ion
     if not ion.levels.is_hyperfine:
         return ""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from coolcore.base.errors import checked_number
-from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.micromotion import under_micromotion
 from coolcore.cooling.ion.rest import at_rest
-from coolcore.model.motion import alike, all_modes
+from coolcore.model.motion import all_modes, equal_rows
 from coolcore.setups.schema import Setup
 
 
@@ -15,8 +15,8 @@ def photons_per_s(setup: Setup) -> dict[str, float]:
     generator, state = rest.generator, rest.state
     if setup.crystal and setup.crystal.rf_mhz and not rest.dark and (motion := all_modes(setup)).excess.any():
         state = np.zeros(generator.size)
-        for ions in alike(motion.excess):
-            mean = modulated(generator, motion.rf, motion.excess[ions[0]]).state[0]
+        for ions in equal_rows(motion.excess):
+            mean = under_micromotion(generator, motion.rf, motion.excess[ions[0]]).state[0]
             state += mean * len(ions) / len(motion.excess)
     rates = np.maximum(1e6 * generator.emission(state).sum(axis=1), 0.0) * (not rest.dark)
     return dict(zip(rest.ion.levels.dipoles, rates.tolist(), strict=True))

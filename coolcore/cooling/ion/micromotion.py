@@ -35,7 +35,7 @@ def rf_order(generator: Generator, index: float) -> int:
 
 
 @dataclass(frozen=True)
-class Modulated:
+class MicromotionState:
     harmonics: Harmonics
     deflated: Sparse
     """L(t) − d/dt on the harmonics."""
@@ -54,12 +54,12 @@ class Modulated:
 
 
 @functools.lru_cache(maxsize=2)  # the Lamb-Dicke rates and W(n) both ask
-def _modulated(generator: Generator, rf: float, excess: tuple[float, ...], order: int) -> Modulated:
+def _under_micromotion(generator: Generator, rf: float, excess: tuple[float, ...], order: int) -> MicromotionState:
     doppler = generator.doppler(np.array(excess))
-    return Modulated(*periodic_state(generator.deflated, generator.source, doppler, rf, order))
+    return MicromotionState(*periodic_state(generator.deflated, generator.source, doppler, rf, order))
 
 
-def modulated(generator: Generator, rf: float, excess: Floats, least_order: int = 0) -> Modulated:
+def under_micromotion(generator: Generator, rf: float, excess: Floats, least_order: int = 0) -> MicromotionState:
     """Under micromotion with these modulation indices [beam]. Without rf there is the one harmonic."""
     order = max(rf_order(generator, float(modulation_index(generator, excess))), least_order) if rf else 0
-    return _modulated(generator, rf, tuple(excess.tolist()), order)
+    return _under_micromotion(generator, rf, tuple(excess.tolist()), order)

@@ -79,7 +79,7 @@ def _lambdas(light: Light) -> tuple[Lambda, ...]:
 
 
 def lambdas(setup: Setup) -> tuple[Lambda, ...]:
-    """Every pair of lower states in a Λ of two different beams, through its most strongly driven top."""
+    """Every pair of lower states in a Λ of two different beams, through its most strongly driven upper state."""
     return _lambdas(Light.of(setup))
 
 

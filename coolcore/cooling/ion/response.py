@@ -12,7 +12,7 @@ import numpy as np
 from coolcore.base.arrays import Flags, Floats
 from coolcore.base.jit import kernel
 from coolcore.base.linalg import Triplets
-from coolcore.cooling.ion.micromotion import MAX_SIZE, modulated, modulation_index, rf_order
+from coolcore.cooling.ion.micromotion import MAX_SIZE, modulation_index, rf_order, under_micromotion
 from coolcore.cooling.ion.rest import AtRest
 from coolcore.model.generator import Generator
 from coolcore.solvers.amplitudes import HARMONICS_PER_GROUP, FirstHarmonic, Modulation
@@ -91,7 +91,7 @@ def _in_rf_harmonics(rest: AtRest, drive: Drive, order: int) -> tuple[Triplets, 
         for each in (speeds[sizeable], speeds[::-1][sizeable])
     )
     force = np.equal.outer(harmonics, drive.orders) @ drive.eta @ generator.absorption
-    state = modulated(
+    state = under_micromotion(
         generator, drive.rf, drive.excess, len(drive.eta) // 2 + bool(drive.excess.any())
     ).complex_harmonics(order)
     starts = size * np.arange(len(harmonics))
@@ -126,7 +126,7 @@ class Response:
     def _cutoffs(self, s: Floats) -> np.ndarray:
         """Where the eigenvalues are not at hand, a few more harmonics allow for narrow resonances."""
         index = self._index_per_s * s
-        if self._dense and self._rest.probes is None:
+        if self._dense and self._rest.requirements is None:
             return fourier_cutoffs(index, self._dense.resolvent.values * complex(1 / self._drive.omega))
         return fourier_cutoffs(index, _NO_EIGENVALUES) + (1 + index // 6).astype(np.int64)
 
@@ -209,7 +209,7 @@ class Response:
     @functools.cached_property
     def _shooting(self) -> Shooting:
         generator, drive = self._rest.generator, self._drive
-        return Shooting(equation_of(generator), drive, modulated(generator, drive.rf, drive.excess).at)
+        return Shooting(equation_of(generator), drive, under_micromotion(generator, drive.rf, drive.excess).at)
 
     def by_shooting(self, s: Floats) -> Floats:
         # Below this amplitude the response is linear, and rounding would take over.

@@ -11,7 +11,15 @@ import numpy as np
 from coolcore.base.arrays import Floats
 from coolcore.base.cache import cached
 from coolcore.base.linalg import sparse_lu
-from coolcore.cooling.ion.choice import SLACK, Light, coarse, frame_of, on_log_grid, rest_probes, unknowns_at_rest
+from coolcore.cooling.ion.choice import (
+    SLACK,
+    Light,
+    on_log_grid,
+    requirements_at_rest,
+    rounded_values,
+    static_frame_of,
+    unknowns_at_rest,
+)
 from coolcore.cooling.ion.dark import (
     dark_warning,
     fine_structure_warnings,
@@ -22,7 +30,7 @@ from coolcore.cooling.ion.dark import (
 from coolcore.model.generator import MAX_DENSE, Generator
 from coolcore.model.light import DrivenIon
 from coolcore.model.motion import Motion
-from coolcore.model.truncation import TOLERANCE, Beams, Probes, truncated
+from coolcore.model.truncation import TOLERANCE, PerBeam, Requirements, truncated
 from coolcore.model.unknowns import LEAK, Unknowns
 from coolcore.setups.schema import Setup
 from coolcore.solvers.stationary import Resolvent, Stationary, stationary
@@ -48,11 +56,11 @@ class Dense:
 
 @dataclass(frozen=True, eq=False)
 class AtRest:
-    """Without micromotion."""
+    """The steady state of an ion at rest, without micromotion."""
 
     light: Light
-    probes: Probes | None
-    """What the unknowns were chosen for. None if they leave nothing out."""
+    requirements: Requirements | None
+    """What the unknowns were chosen for. None if they are exact."""
     generator: Generator
     state: Floats
     dense: Dense | None
@@ -74,7 +82,7 @@ class AtRest:
         return np.clip(self.generator.populations(self.state), 0.0, 1.0)
 
     def rounding_per_ms(self, motion: Motion) -> Floats:
-        """For each mode, the rate under which a result is rounding, as where a symmetry makes it zero."""
+        """For each mode, the size of the rounding error. A smaller rate counts as zero."""
         return 1e-14 * PER_MS * self.ion.linewidth * motion.eta_squared
 
 
@@ -86,7 +94,7 @@ def _slowest_visible_decay(generator: Generator, solve: Callable[[Floats], Float
     mixture = np.cos(1.0 + np.arange(len(generator.photons)) ** 2)
     count = max(min(_RITZ_VALUES, generator.size - 1), 1)
     space, images = np.zeros((count, generator.size)), np.zeros((count, generator.size))
-    vector = solve(mixture @ generator.turned(state))
+    vector = solve(mixture @ generator.doppler_terms(state))
     for k in range(count):
         before = vector.dot(vector)
         for _ in range(2):
@@ -102,10 +110,12 @@ def _slowest_visible_decay(generator: Generator, solve: Callable[[Floats], Float
     return float(np.abs((1 / values).real)[weights >= _VISIBLE * weights.max()].min())
 
 
-def settled(light: Light, probes: Probes | None, unknowns: Unknowns, relaxation: float = 0.0) -> AtRest:
+def steady_state_on(
+    light: Light, requirements: Requirements | None, unknowns: Unknowns, relaxation: float = 0.0
+) -> AtRest:
     """The steady state on these unknowns. The ``relaxation`` rate is found too, unless it is given."""
     generator, dense, unique = Generator(light.ion, unknowns), None, True
-    frame = frame_of(generator.ion)
+    frame = static_frame_of(generator.ion)
     if generator.size <= MAX_DENSE:
         steady = stationary(generator.dense_liouvillian, generator.trace, generator.ground_state)
         dense, unique = Dense(steady, Resolvent(steady.deflated)), steady.unique
@@ -113,24 +123,25 @@ def settled(light: Light, probes: Probes | None, unknowns: Unknowns, relaxation:
         state, relaxation = dense.steady.state, relaxation or -float(dense.resolvent.values.real.max())
         dark = is_dark(generator, state, unique=unique)
     else:
-        # Beside gigahertz splittings, the dense solve takes a very slow leak for none.
+        # Next to gigahertz splittings, rounding in the dense solve hides very slow optical pumping.
         dense = dense if dense and dense.steady.is_well_conditioned else None
         if dense and dense.steady.condition < _EXACT_STATE:
             solve, state = dense.steady.inverse.dot, dense.steady.state
         else:
             solve = sparse_lu(generator.deflated).solve
             state = solve(generator.source)
-        # A dark ion has only those coherences that the solver's own slight return to the ground level feeds.
+        # In a dark ion, the only coherences are those that LEAK, the slow reset to the ground level, feeds.
         fed = solve(LEAK * generator.ion.linewidth * (state - generator.ground_state))
         dark = (
-            is_dark(generator, state) or np.abs(generator.turned(fed)).max() > np.abs(generator.turned(state)).max() / 2
+            is_dark(generator, state)
+            or np.abs(generator.doppler_terms(fed)).max() > np.abs(generator.doppler_terms(state)).max() / 2
         )
         relaxation = 0.0 if dark else relaxation or _slowest_visible_decay(generator, solve, state)
         dark = relaxation < _STALLED * generator.ion.linewidth or is_dark_without_field(light, generator, state)
     warnings = [dark_warning(light, generator, state, unique=unique)] if dark else repumper_warnings(generator, state)
     return AtRest(
         light,
-        probes,
+        requirements,
         generator,
         state,
         dense,
@@ -141,46 +152,54 @@ def settled(light: Light, probes: Probes | None, unknowns: Unknowns, relaxation:
 
 
 @cached
-def rest_of(light: Light, probes: Probes | None) -> AtRest:
-    frame = frame_of(light.ion)
-    return settled(light, probes, frame[0] if frame and probes is None else unknowns_at_rest(light, probes or Probes()))
+def rest_of(light: Light, requirements: Requirements | None) -> AtRest:
+    frame = static_frame_of(light.ion)
+    return steady_state_on(
+        light,
+        requirements,
+        frame[0] if frame and requirements is None else unknowns_at_rest(light, requirements or Requirements()),
+    )
 
 
 @functools.lru_cache(maxsize=4)  # one calculation asks several times
 def at_rest(setup: Setup) -> AtRest:
     light = Light.of(setup)
-    frame = frame_of(light.ion)
-    return rest_of(light, None if frame and frame[1] else rest_probes(setup))
+    frame = static_frame_of(light.ion)
+    return rest_of(light, None if frame and frame[1] else requirements_at_rest(setup))
 
 
-def widened(rest: AtRest, start: Unknowns, probes: Probes, tolerance: float = SLACK * TOLERANCE) -> AtRest:
-    """The same ion on ``start``, and on whatever else these probes call for."""
-    found = truncated(rest.ion, start, probes, tolerance).unknowns
+def with_enough_unknowns(
+    rest: AtRest, start: Unknowns, requirements: Requirements, tolerance: float = SLACK * TOLERANCE
+) -> AtRest:
+    """The same ion on ``start``, and on any more unknowns that these requirements call for."""
+    found = truncated(rest.ion, start, requirements, tolerance).unknowns
     if found == rest.generator.basis.unknowns:
         return rest
-    return settled(rest.light, rest.probes, found, rest.relaxation)
+    return steady_state_on(rest.light, rest.requirements, found, rest.relaxation)
 
 
 @cached
-def _grown_for_modes(light: Light, probes: Probes, modes: tuple[tuple[Beams, float], ...]) -> Unknowns:
-    return truncated(light.ion, unknowns_at_rest(light, probes), Probes(modes), 0.9 * TOLERANCE, prune=False).unknowns
+def _grown_for_modes(light: Light, requirements: Requirements, modes: tuple[tuple[PerBeam, float], ...]) -> Unknowns:
+    return truncated(
+        light.ion, unknowns_at_rest(light, requirements), Requirements(modes), 0.9 * TOLERANCE, prune=False
+    ).unknowns
 
 
 @cached
-def _for_modes(rest: AtRest, modes: tuple[tuple[Beams, float], ...]) -> AtRest:
-    assert rest.probes
+def _for_modes(rest: AtRest, modes: tuple[tuple[PerBeam, float], ...]) -> AtRest:
+    assert rest.requirements
     rounded = tuple((eta, on_log_grid(omega, 8)) for eta, omega in modes)
-    start = rest.generator.basis.unknowns | _grown_for_modes(rest.light.rounded, rest.probes, rounded)
-    return widened(rest, start, Probes(modes), TOLERANCE)
+    start = rest.generator.basis.unknowns | _grown_for_modes(rest.light.rounded, rest.requirements, rounded)
+    return with_enough_unknowns(rest, start, Requirements(modes), TOLERANCE)
 
 
 def for_modes(rest: AtRest, motion: Motion) -> AtRest:
-    """On unknowns that hold for these modes' Lamb-Dicke figures. Of many, a few across the band are tried."""
-    if rest.probes is None or rest.dark:
+    """With enough unknowns for these modes' Lamb-Dicke rates. Of many modes, six across the band are checked."""
+    if rest.requirements is None or rest.dark:
         return rest
     sizes = np.abs(motion.eta).max(axis=(1, 2))
     tried = [index for index in np.argsort(motion.omega).tolist() if sizes[index]]
     if len(tried) > _TRIED_MODES:
         tried = [part[len(part) // 2] for part in np.array_split(tried, _TRIED_MODES)]
-    etas = [coarse(motion.strongest_eta(index) / sizes[index]) for index in tried]
+    etas = [rounded_values(motion.strongest_eta(index) / sizes[index]) for index in tried]
     return _for_modes(rest, tuple(zip(etas, motion.omega[tried].tolist(), strict=True)))

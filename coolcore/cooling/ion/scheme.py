@@ -1,4 +1,4 @@
-"""Which way a setup sets out to cool: by the Doppler force, or on a dark resonance."""
+"""Which cooling scheme a setup is meant for: Doppler cooling, or EIT cooling on a dark resonance."""
 
 from dataclasses import dataclass
 

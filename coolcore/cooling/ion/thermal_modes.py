@@ -48,9 +48,10 @@ def bands(motion: Motion, occupancy: Floats, ions: Ints, most: int) -> Bands:
     return Bands(np.array(omega), np.reshape(found, (-1, *speeds.shape[2:])), spread)
 
 
-def separated(motion: Motion, occupancy: Floats) -> tuple[Floats, Floats, Floats, Floats] | None:
-    """Where every ion sees each mode along one line, as in a chain. Each rf sideband counts as a mode of its own.
+def chain_weights(motion: Motion, occupancy: Floats) -> tuple[Floats, Floats, Floats, Floats] | None:
+    """For a crystal in which each mode moves all ions along one direction, as in a chain. None for any other.
 
+    Each rf sideband counts as a mode of its own.
     It gives their frequencies, η at [mode, beam], the weights n ω² b² at [site, mode], and the ions of each site.
     """
     eta, _, counts = motion.distinct_sites()

@@ -76,7 +76,7 @@ class Run:
 
     def follow(self, probability: Floats, times_ms: Floats) -> PhononEvolution:
         try:
-            evolution = self._propagator.course(self._frame.product_state(probability), PER_MS * times_ms)
+            evolution = self._propagator.evolve(self._frame.product_state(probability), PER_MS * times_ms)
         except NotConverged:
             raise InputError(
                 "The quantum evolution does not converge for this setup. Try shorter times or a lower n."
@@ -113,7 +113,7 @@ class QuantumProblem:
         # Forecasts in seconds: of all the runs, of those that are done, and of the one under way.
         self._planned_s, self._done_s, self._run_s = 1.0, 0.0, 0.0
         self._spent_s = 0.0
-        if self.rest.probes:
+        if self.rest.requirements:
             self.check_memory(self.ladder_for(np.array([n]), np.zeros(1)), "more than")
             doppler_coupled = in_motion(
                 self.rest, self.system.eta, self.system.omega, self.system.omega * math.sqrt(n + 1)

@@ -1,1 +1,1 @@
-"""The cooling of one mode: Lamb-Dicke figures, W_SC(n), the capture range and n(t)."""
+"""The cooling of one mode: Lamb-Dicke rates, W_SC(n), the capture range and n(t)."""

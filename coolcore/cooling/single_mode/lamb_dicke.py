@@ -7,10 +7,10 @@ import numpy as np
 from coolcore.base.arrays import Floats, Ints
 from coolcore.cooling.ion.beats import beat_warnings
 from coolcore.cooling.ion.correlations import beat_sectors, dense_correlations, sparse_correlations
-from coolcore.cooling.ion.micromotion import modulated
+from coolcore.cooling.ion.micromotion import under_micromotion
 from coolcore.cooling.ion.rest import PER_MS, AtRest, at_rest, for_modes
 from coolcore.cooling.single_mode.causes import Cause, causes
-from coolcore.model.motion import Motion, alike, trap_warnings
+from coolcore.model.motion import Motion, equal_rows, trap_warnings
 from coolcore.setups.schema import Setup
 
 
@@ -31,11 +31,11 @@ def _alike_ions(rest: AtRest, motion: Motion, ions: Ints) -> tuple[Floats, Float
     """W and A per µs, summed over coolant ions that have the same micromotion."""
     generator, excess, orders = rest.generator, motion.excess[ions[0]], motion.floquet_eta.shape[2]
     eta, displacement = motion.floquet_eta[:, ions], motion.displacement[:, ions]
-    if rest.dense and not motion.rf and (rest.probes is None or not beat_sectors(generator).size):
+    if rest.dense and not motion.rf and (rest.requirements is None or not beat_sectors(generator).size):
         found = dense_correlations(rest, motion.omega)
         diffusion = generator.emission(rest.state).ravel() @ motion.emission.reshape(-1, motion.emission[0, 0].size)
     else:
-        ion = modulated(generator, motion.rf, excess, orders // 2 + bool(excess.any()))
+        ion = under_micromotion(generator, motion.rf, excess, orders // 2 + bool(excess.any()))
         found = sparse_correlations(generator, ion, excess, motion.omega, eta.reshape(-1, *eta.shape[2:]))
         # Recoil is weighted by |u(t)|², and the emission follows the rf too.
         waves = np.exp(1j * np.outer(ion.harmonics.phases, np.arange(orders)))
@@ -61,14 +61,14 @@ def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     trap = np.full(len(motion.omega), setup.mode.heating_per_s / 1e3)
     if rest.dark:
         return LambDicke(np.zeros(len(trap)), trap)
-    rate, heating = PER_MS * np.sum([_alike_ions(rest, motion, ions) for ions in alike(motion.excess)], axis=0)
+    rate, heating = PER_MS * np.sum([_alike_ions(rest, motion, ions) for ions in equal_rows(motion.excess)], axis=0)
     rate[np.abs(rate) <= rest.rounding_per_ms(motion)] = 0.0
     return LambDicke(rate, np.maximum(heating, 0.0) + trap)
 
 
-def floor_holds(low_rate: float, rate_at_floor: float) -> bool:
+def steady_state_holds(lamb_dicke_rate: float, rate_at_steady_state: float) -> bool:
     """The Lamb-Dicke steady state holds only if W is still near its low-energy value there."""
-    return bool(abs(rate_at_floor / low_rate - 1) < 0.2)
+    return bool(abs(rate_at_steady_state / lamb_dicke_rate - 1) < 0.2)
 
 
 def causes_of(setup: Setup, motion: Motion, rates: LambDicke) -> list[Cause]:
@@ -77,7 +77,7 @@ def causes_of(setup: Setup, motion: Motion, rates: LambDicke) -> list[Cause]:
 
 
 def mode_warnings(setup: Setup, motion: Motion, rates: LambDicke) -> list[str]:
-    """What should be said about these modes' low-energy figures."""
+    """Warnings about these modes' Lamb-Dicke results."""
     rest = at_rest(setup)
     if rest.dark:
         return list(rest.warnings)
@@ -85,7 +85,8 @@ def mode_warnings(setup: Setup, motion: Motion, rates: LambDicke) -> list[str]:
     found = [cause.warning for cause in causes_of(setup, motion, rates)]
     if (fast := np.abs(rate) > PER_MS * np.minimum(rest.relaxation, motion.omega / 10)).any():
         found.append(
-            f"At low energy the rate of {motion.describe(fast)} outruns the ion's internal relaxation or its own "
-            "oscillation. The Lamb-Dicke and semiclassical models then overestimate it; use the quantum model there."
+            f"At low energy the rate of {motion.describe(fast)} exceeds the ion's internal relaxation rate, or a "
+            "tenth of its own angular frequency. The Lamb-Dicke and semiclassical models then overestimate it; "
+            "use the quantum model there."
         )
     return [*rest.warnings, *found, *beat_warnings(rest, motion, rate), *trap_warnings(setup)]

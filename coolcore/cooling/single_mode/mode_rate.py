@@ -1,4 +1,4 @@
-"""W_SC(n) of one moving mode, summed over the coolant ions."""
+"""W_SC(n) of one oscillating mode (the paper's Section II), summed over the coolant ions."""
 
 from dataclasses import dataclass, field
 
@@ -11,12 +11,12 @@ from coolcore.cooling.ion.in_motion import in_motion
 from coolcore.cooling.ion.micromotion import modulation_index
 from coolcore.cooling.ion.response import MODERATE_INDEX, Response, shooting_seconds
 from coolcore.cooling.ion.rest import PER_MS, AtRest, for_modes
-from coolcore.model.motion import Motion, alike
+from coolcore.model.motion import Motion, equal_rows
 from coolcore.solvers.harmonics import Drive, fourier_cutoff, periodic_state
 
 MAX_N = 1e6
 MAX_INDEX = 3000.0
-"""The largest modulation index β = 2η√n that is solved. The work and the memory grow in step with it."""
+"""The largest modulation index β = 2η√n that is solved. Time and memory are proportional to it."""
 MAX_SECONDS = 600.0
 
 
@@ -36,18 +36,18 @@ class _Sites:
     """For moderate amplitudes and for large ones, each with the amplitude up to which it holds."""
 
     def _solver(self, rest: AtRest, reach: float, moderate: bool) -> Response:
-        if moderate not in self.solvers or (rest.probes and reach > self.solvers[moderate][0]):
+        if moderate not in self.solvers or (rest.requirements and reach > self.solvers[moderate][0]):
             drive = self.drive
             speeds = np.abs(1 + drive.orders * drive.rf / drive.omega) * np.abs(drive.eta).max(axis=1)
             secular = len(speeds) // 2
             fastest = reach * speeds.sum() / speeds[secular]
-            moving = in_motion(rest, drive.eta[secular], drive.omega, fastest, generous=moderate)
-            self.solvers[moderate] = reach, Response(moving, drive)
+            oscillating = in_motion(rest, drive.eta[secular], drive.omega, fastest, generous=moderate)
+            self.solvers[moderate] = reach, Response(oscillating, drive)
         return self.solvers[moderate][1]
 
     def response(self, rest: AtRest, s: Floats, moderate_s: float) -> Floats:
         amplitudes = np.outer(s, self.factors)
-        if rest.dense or rest.probes is None:
+        if rest.dense or rest.requirements is None:
             values = self._solver(rest, float(s.max()), False).at(amplitudes.ravel()).reshape(amplitudes.shape)
         else:
             values = np.zeros(amplitudes.shape)
@@ -64,7 +64,7 @@ def _sites(motion: Motion) -> list[_Sites]:
     eta, omega = eta[:, 0], float(motion.omega[0])
     sizes = np.abs(eta[:, eta.shape[1] // 2]).max(axis=1)
     moves = np.flatnonzero(sizes)
-    kinds = alike(np.hstack([(eta[moves] / sizes[moves, None, None]).reshape(len(moves), -1), excess[moves]]))
+    kinds = equal_rows(np.hstack([(eta[moves] / sizes[moves, None, None]).reshape(len(moves), -1), excess[moves]]))
     found = []
     for members in (moves[kind] for kind in kinds):
         top = members[sizes[members].argmax()]

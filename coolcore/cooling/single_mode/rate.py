@@ -8,7 +8,7 @@ from coolcore.base.errors import InputError
 from coolcore.base.results import Result, result
 from coolcore.cooling.ion.fluorescence import detector_counts, photons_per_s
 from coolcore.cooling.ion.rest import at_rest
-from coolcore.cooling.single_mode.lamb_dicke import LambDicke, floor_holds, lamb_dicke, mode_warnings
+from coolcore.cooling.single_mode.lamb_dicke import LambDicke, lamb_dicke, mode_warnings, steady_state_holds
 from coolcore.cooling.single_mode.mode_rate import MAX_N, SingleMode
 from coolcore.cooling.single_mode.rate_table import SEARCH_N, search_limit, tabulate_rate
 from coolcore.model.motion import selected_mode
@@ -92,7 +92,7 @@ def capture_range(setup: Setup) -> float | None:
 def steady_state_warnings(lamb_dicke_rates: LambDicke, steady_state_rate: float) -> list[str]:
     """A warning if W at the steady state is far from the Lamb-Dicke rate that the steady state was found with."""
     steady = lamb_dicke_rates.steady_state_n()
-    if steady is None or floor_holds(lamb_dicke_rates.rate_per_ms[0], steady_state_rate):
+    if steady is None or steady_state_holds(lamb_dicke_rates.rate_per_ms[0], steady_state_rate):
         return []
     return [
         f"The steady-state n of {steady:.3g} lies beyond the Lamb-Dicke regime, where the rate differs by more "

@@ -1,8 +1,8 @@
 """W(n) as a table fine enough to integrate and to find every zero in, built in cached segments.
 
 W ripples like a Bessel function of the modulation index β = 2η√n, so the nodes are even in β, and
-logarithmic in n below that. They are halved wherever a cubic would miss W by a set share of its own
-size. That share shrinks to nothing where W nears zero, which is how near misses are looked into.
+logarithmic in n below that. An interval is halved wherever a cubic spline's error would pass
+a fixed share of |W|. So the nodes crowd where W nears zero, and a narrow dip below zero is not missed.
 """
 
 import itertools
@@ -110,7 +110,7 @@ def search_limit(mode: SingleMode) -> float:
 
 
 class Segments:
-    """The range of n for one setup, cut where the cost of a point has grown enough to stop and look."""
+    """The range of n for one setup, in segments that are computed and cached one at a time."""
 
     def __init__(self, setup: Setup) -> None:
         self.mode = solver = SingleMode(at_rest(setup), selected_mode(setup))
@@ -144,7 +144,7 @@ class TabulatedRate:
 
 
 def tabulate_rate(setup: Setup, *, reach: float = 0.0, seconds: float = math.inf) -> TabulatedRate:
-    """Walk up in n to the first zero of W, or else to the search limit or ``reach``, whichever is higher.
+    """Tabulate W(n) upwards to its first zero, or else to the search limit or ``reach``, whichever is higher.
 
     After ``seconds`` it returns what it has; another call goes on from there.
     """

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from coolcore.base.arrays import Floats
-from coolcore.cooling.ion.choice import Light, frame_of, least_set, micromotion_probes
+from coolcore.cooling.ion.choice import Light, micromotion_ranges, starting_unknowns, static_frame_of
 from coolcore.cooling.ion.dark import DARK_POPULATION, FAINT_POPULATION, dark_warning, fine_structure_warnings, is_dark
 from coolcore.cooling.ion.rest import at_rest
 from coolcore.cooling.spectra.scan_engines import LineScan
 from coolcore.cooling.spectra.warm_spectrum import WARM_SIZE, warm_population
 from coolcore.model.generator import Generator
 from coolcore.model.motion import all_modes
-from coolcore.model.truncation import TOLERANCE, Probes, Truncation, truncated
+from coolcore.model.truncation import TOLERANCE, Requirements, Truncation, truncated
 from coolcore.model.unknowns import Unknowns
 from coolcore.setups.schema import Setup
 
@@ -24,14 +24,14 @@ _AGREEMENT = 1.5e-3
 _PROBES = 6
 
 
-def _probes(setup: Setup, beam: int, shifts: Floats) -> Probes:
+def _requirements(setup: Setup, beam: int, shifts: Floats) -> Requirements:
     """The detunings for which the unknowns are chosen: each point of a short scan, or ranges that cover a long one."""
     distinct, unit = np.unique(shifts), -np.eye(len(setup.beams))[beam]
     parts = np.array_split(distinct, len(distinct) if len(distinct) <= _PROBES + 2 else _PROBES)
     points = [(unit * part[len(part) // 2], unit * np.ptp(part) / 4) for part in parts]
     # Micromotion spreads each point over its Doppler shifts.
-    spread = np.abs([shift for shift, _ in micromotion_probes(setup)] or [0 * unit]).max(axis=0) / 2
-    return Probes(shifts=tuple((tuple(shift), tuple(width + spread)) for shift, width in points), at_rest=False)
+    spread = np.abs([shift for shift, _ in micromotion_ranges(setup)] or [0 * unit]).max(axis=0) / 2
+    return Requirements(shifts=tuple((tuple(shift), tuple(width + spread)) for shift, width in points), at_rest=False)
 
 
 def _shifts(setup: Setup, beam: int, detunings_mhz: Floats) -> Floats:
@@ -42,9 +42,11 @@ def _shifts(setup: Setup, beam: int, detunings_mhz: Floats) -> Floats:
 def scan_unknowns(setup: Setup, beam: int, detunings_mhz: Floats, tolerance: float = TOLERANCE) -> Truncation:
     """The elements of ρ that are needed along this scan."""
     ion = Light.of(setup).ion
-    if (frame := frame_of(ion)) and frame[1]:
+    if (frame := static_frame_of(ion)) and frame[1]:
         return Truncation(frame[0])
-    return truncated(ion, least_set(ion), _probes(setup, beam, _shifts(setup, beam, detunings_mhz)), tolerance)
+    return truncated(
+        ion, starting_unknowns(ion), _requirements(setup, beam, _shifts(setup, beam, detunings_mhz)), tolerance
+    )
 
 
 def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[LineScan, Floats, list[str]]:
@@ -52,7 +54,7 @@ def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[L
     ion, curve = scan.generator.ion, scan.at_rest()
     if found.error and len(curve) > _PROBES + 2:
         # At the bottom of a dip, weak couplings matter that are negligible elsewhere.
-        at_dip = truncated(ion, found.unknowns, _probes(setup, scan.beam, scan.shifts[[curve.argmin()]]))
+        at_dip = truncated(ion, found.unknowns, _requirements(setup, scan.beam, scan.shifts[[curve.argmin()]]))
         if at_dip.unknowns != found.unknowns:
             scan = replace(scan, generator=Generator(ion, at_dip.unknowns))
             curve = scan.at_rest()
@@ -68,7 +70,7 @@ def _checked_at_rest(setup: Setup, scan: LineScan, found: Truncation) -> tuple[L
             return scan, better, []
         parts = np.array_split(np.argsort(scan.shifts), min(len(misses), _PROBES))
         worst = scan.shifts[[part[misses[part].argmax()] for part in parts]]
-        found = truncated(ion, found.wider, _probes(setup, scan.beam, worst), TOLERANCE / tightening)
+        found = truncated(ion, found.wider, _requirements(setup, scan.beam, worst), TOLERANCE / tightening)
         scan = replace(scan, generator=Generator(ion, found.unknowns))
         curve = scan.at_rest()
     warning = f"The beat notes have not converged: the last step changed the spectrum by {misses.max():.1%}."
@@ -88,7 +90,7 @@ def excited_population(
     if held is None:
         found = scan_unknowns(setup, beam, detunings_mhz)
     else:
-        unknowns = least_set(ion) if frame_of(ion) else least_set(ion) | held
+        unknowns = starting_unknowns(ion) if static_frame_of(ion) else starting_unknowns(ion) | held
         found = Truncation(unknowns)
     rf, excess = (motion.rf, motion.excess) if motion else (0.0, np.zeros((1, ion.beam_count)))
     scan = LineScan(Generator(ion, found.unknowns), beam, _shifts(setup, beam, detunings_mhz), rf, excess)

@@ -10,10 +10,10 @@ from coolcore.base.linalg import Sparse, kron_sum
 from coolcore.cooling.ion.micromotion import modulation_index, rf_order
 from coolcore.cooling.ion.thermal_modes import Bands
 from coolcore.model.generator import MAX_DENSE, Generator
-from coolcore.model.motion import alike
+from coolcore.model.motion import equal_rows
 from coolcore.solvers import lineshape
 from coolcore.solvers.harmonics import TAIL, Harmonics
-from coolcore.solvers.shifted import along
+from coolcore.solvers.shifted import solve_along
 from coolcore.solvers.stationary import Stationary, stationary
 from coolcore.solvers.warm_scan import warm_scan
 
@@ -83,7 +83,7 @@ class LineScan:
             harmonics, matrix, slope = self._balance(ions, more)
             ends = np.kron(np.eye(len(harmonics))[[1, 2, -2, -1] if harmonics.order else []], mixtures)
             readouts = np.vstack([harmonics.constant(generator.excited), ends])
-            found = along(matrix, slope, harmonics.constant(generator.source)[None], readouts, self.shifts)[:, 0]
+            found = solve_along(matrix, slope, harmonics.constant(generator.source)[None], readouts, self.shifts)[:, 0]
             if not harmonics.order or np.abs(found[:, 5:]).max() <= 3 * TAIL * np.abs(found[:, 1:5]).max() + 1e-12:
                 return found[:, 0]
             more += 1 + harmonics.order // 4
@@ -101,5 +101,5 @@ class LineScan:
         """The spectrum without secular motion, averaged over the coolant ions."""
         if self.is_dense:
             return lineshape.at_rest(*self.dense_arguments())
-        kinds = alike(self.excess)
+        kinds = equal_rows(self.excess)
         return np.average([self.of_ions(ions) for ions in kinds], axis=0, weights=[len(ions) for ions in kinds])

@@ -6,10 +6,10 @@ import numpy as np
 
 from coolcore.base.arrays import Floats
 from coolcore.cooling.ion.rest import at_rest
-from coolcore.cooling.ion.thermal_modes import bands, separated
+from coolcore.cooling.ion.thermal_modes import bands, chain_weights
 from coolcore.cooling.single_mode.mode_rate import index_per_root_n
 from coolcore.cooling.spectra.scan_engines import LineScan
-from coolcore.model.motion import Motion, alike, all_modes
+from coolcore.model.motion import Motion, all_modes, equal_rows
 from coolcore.setups.schema import Setup
 from coolcore.solvers import lineshape
 
@@ -24,12 +24,12 @@ def _warm_curves(scan: LineScan, motion: Motion, occupancy: Floats, energies: Fl
     The spectrum averaged over the coolant ions. The spectrum of one ion, at its thermal energy and at each multiple
     of it in ``energies``. The largest frequency spread among modes that were merged into one.
     """
-    if scan.is_dense and (lines := separated(motion, occupancy)):
+    if scan.is_dense and (lines := chain_weights(motion, occupancy)):
         omega, eta, weights, counts = lines
         rows = np.vstack([weights, np.outer(energies, weights[0])])
         found = lineshape.warm(*scan.dense_arguments(), scan.generator.dense_doppler(eta), omega, rows)
         return counts @ found[: len(counts)] / counts.sum(), found[[0, *range(len(counts), len(rows))]], 0.0
-    kinds = alike(scan.excess)
+    kinds = equal_rows(scan.excess)
     warm = [bands(motion, occupancy, ions, _MOST_BANDS if scan.generator.size < WARM_SIZE else 3) for ions in kinds]
     first = scan.of_warm_ions(kinds[0], warm[0], np.append(1.0, energies))
     others = [scan.of_warm_ions(*each, np.ones(1))[0] for each in zip(kinds[1:], warm[1:], strict=True)]

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from coolcore.base.arrays import Floats
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step
-from coolcore.cooling.ion.choice import frame_of
+from coolcore.cooling.ion.choice import static_frame_of
 from coolcore.cooling.spectra.line_shape import excited_population, scan_unknowns
 from coolcore.lab.fitting.micromotion import PATHS as MICROMOTION
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, Parameter, applied
@@ -48,7 +48,7 @@ class FitProblem:
         setup = applied(self.setup, self.beam, self.paths, values)
         self._unknowns = scan_unknowns(setup, self.beam, self._nodes).unknowns
         has_micromotion = setup.crystal and (setup.crystal.micromotion_nm or set(self.paths) & set(MICROMOTION))
-        self.is_quick = bool(frame_of(driven_ion(setup))) and not has_micromotion
+        self.is_quick = bool(static_frame_of(driven_ion(setup))) and not has_micromotion
         self.is_large = len(self._unknowns) > _LARGE
 
     def spectrum(self, values: Floats, *, warm: bool = True, check: bool = False) -> tuple[Floats, tuple[str, ...]]:

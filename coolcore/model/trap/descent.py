@@ -49,7 +49,7 @@ def _energy(r: Floats, springs: Floats, gradient: Floats) -> float:
 
 
 @kernel
-def descend(r: Floats, springs: Floats, spacing: float, tolerance: float) -> float:
+def minimise_energy(r: Floats, springs: Floats, spacing: float, tolerance: float) -> float:
     """Move ``r`` downhill in place, until the force is under ``tolerance``, and return its energy.
 
     ``spacing`` is the typical distance between neighbours, which sets the scale of the first step.

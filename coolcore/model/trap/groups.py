@@ -26,6 +26,6 @@ def mode_groups(names: Sequence[str], vectors: Floats | None) -> dict[str, tuple
 
 
 def nearest_mode(names: Sequence[str], frequency_mhz: Floats, lost: str, lost_mhz: float) -> str:
-    """What stands in for a mode that a change of shape has taken away: the nearest in frequency on one of its axes."""
+    """The replacement for a mode that a change of shape has removed: the nearest in frequency along one of its axes."""
     apart = [set(family(name)).isdisjoint(family(lost)) for name in names]
     return min(zip(apart, abs(frequency_mhz - lost_mhz), names, strict=True))[2]

@@ -82,7 +82,7 @@ def _shape_warnings(crystal: Crystal, found: Solution, shape: ShapeName, names: 
 
 
 def _driven(crystal: Crystal, rf_mhz: float) -> tuple[Solution, Floats, Floats, list[str]]:
-    """The modes under the rf drive, the ``trap_ion``'s a and q, and any doubts."""
+    """The modes under the rf drive, the ``trap_ion``'s a and q, and warnings."""
     from coolcore.model.trap import rf
 
     a, q = rf.mathieu_parameters(crystal, rf_mhz)

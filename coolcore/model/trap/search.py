@@ -9,7 +9,7 @@ from scipy import linalg
 
 from coolcore.base.arrays import Floats
 from coolcore.model.trap.chain import line_along
-from coolcore.model.trap.descent import descend
+from coolcore.model.trap.descent import minimise_energy
 from coolcore.model.trap.potential import energy, gradient, hessian
 
 _SAME_ENERGY = 1e-10
@@ -27,7 +27,7 @@ class Shape:
 
 
 def polished(positions: Floats, springs: Floats) -> Floats:
-    """A nearby minimum to full precision, by Newton's method, which here also slides off a saddle point."""
+    """A nearby minimum to full precision, by Newton's method, modified so that it leaves saddle points."""
     limit = 0.1 * _spacing(positions)
     for _ in range(100):
         slope, curvature = gradient(positions, springs).ravel(), hessian(positions, springs)
@@ -55,7 +55,7 @@ def _spacing(positions: Floats) -> float:
 
 def _relaxed(positions: Floats, springs: Floats, spacing: float) -> tuple[float, Floats]:
     flat = positions.T.flatten()
-    return descend(flat, springs.T.flatten(), spacing, 1e-5 / spacing**2), flat.reshape(3, -1).T
+    return minimise_energy(flat, springs.T.flatten(), spacing, 1e-5 / spacing**2), flat.reshape(3, -1).T
 
 
 def _hop(positions: Floats, springs: Floats, spacing: float, random: np.random.Generator) -> Floats:
@@ -74,7 +74,7 @@ def _hop(positions: Floats, springs: Floats, spacing: float, random: np.random.G
 
 
 def _minima(springs: Floats, walks: int, hops: int, seed: int) -> Iterator[tuple[float, Floats]]:
-    """The first walk starts from a perfect zigzag, which random starts would spoil with kinks."""
+    """The first run starts from a perfect zigzag, since random starts end in zigzags with kinks."""
     random, count = np.random.default_rng(seed), len(springs)
     weakest, second, _ = np.argsort(springs.mean(axis=0), kind="stable")
     start = line_along(weakest, springs)
@@ -95,7 +95,7 @@ def _minima(springs: Floats, walks: int, hops: int, seed: int) -> Iterator[tuple
 
 
 def _effort(springs: Floats) -> tuple[int, int]:
-    """How many walks, and how many hops in each. It follows from the ions alone, never from the clock."""
+    """How many runs of basin hopping, and how many hops in each. Only the ions decide, so the result is repeatable."""
     count, mixed = len(springs), np.ptp(springs[:, 0]) > 0
     total = min(8 * count * (3 if mixed else 1), 400, 40_000 // count)
     return 4, total // 4

@@ -154,7 +154,7 @@ class Readout:
             work = rest.generator.size**3 * len(all_modes(setup).names)
             if temperature and (work > _HEAVY_WARM_SPECTRUM or self.motion.excess.any()):
                 detunings, self.complete = detunings[:: 20 if is_large(setup) else 5], False
-            if rest.probes:  # the unknowns of the working point serve for a first look
+            if rest.requirements:  # the unknowns of the working point serve for a first look
                 self.complete, held = False, rest.generator.basis.unknowns
                 curve = excited_population(setup, beam, detunings, temperature, held=held)[0]
                 return Spectrum(
