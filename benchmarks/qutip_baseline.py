@@ -45,14 +45,14 @@ class Settings:
 
     settle: int = 48
     window: int = 12
-    samples_per_period: int = 192
-    tolerance: float = 1e-7
+    samples_per_period: int = 144
+    tolerance: float = 1e-6
 
     def cheaper(self, name):
         """None at the end. QuTiP settles for at least eight periods, as it does on ``ba-experiment``."""
         value, least = getattr(self, name), {"settle": 8, "window": 1, "samples_per_period": 16}.get(name)
         if least is None:
-            return replace(self, tolerance=10 * value) if value < 0.9 * TOLERANCES[0] else None
+            return replace(self, tolerance=round(10 * value, 12)) if value < 0.9 * TOLERANCES[0] else None
         return replace(self, **{name: max(value * 3 // 4, least)}) if value > least else None
 
 
@@ -172,7 +172,9 @@ class RotatingWave:
         """The cheapest settings whose W(n) stays within ``AGREEMENT`` of what generous ones give."""
         settings = Settings()
         converged = self.rates(n, settings)[1]
-        for name in ("window", "settle", "samples_per_period", "tolerance"):
-            while (trial := settings.cheaper(name)) and miss(self.rates(n, trial)[1], converged) < AGREEMENT:
-                settings = trial
+        names = ["settle", "window", "samples_per_period", "tolerance"]
+        while names:  # in turn, so that none uses up the whole margin
+            trial = settings.cheaper(name := names.pop(0))
+            if trial and miss(self.rates(n, trial)[1], converged) < AGREEMENT:
+                settings, names = trial, [*names, name]
         return settings

@@ -106,6 +106,14 @@ def _dense(entries: _Entries | Triplets, values: Floats, shape: tuple[int, int])
     return np.asarray(flat, float).reshape(shape)
 
 
+@functools.lru_cache(maxsize=16)
+def _deflation(size: int, populations: int) -> tuple[Ints, Ints, Floats]:
+    """The entries of −|0⟩ Tr − LEAK."""
+    own = np.arange(size)
+    rows, columns = np.append(np.zeros(populations, np.int64), own), np.append(own[:populations], own)
+    return rows, columns, np.repeat([-1.0, -LEAK], [populations, size])
+
+
 class Generator:
     """L₀, the D_l and the read-outs of one ion under its beams, on one set of unknowns."""
 
@@ -168,15 +176,8 @@ class Generator:
     @functools.cached_property
     def deflated_entries(self) -> Triplets:
         """L₀ with its zero eigenvalue moved left. The steady state solves this times x = ``source``."""
-        count, own, entries = len(self.basis.populated), np.arange(self.size), self._entries
-        return Triplets(
-            self.size,
-            np.concatenate([entries.rows, np.zeros(count, np.int64), own]),
-            np.concatenate([entries.columns, own[:count], own]),
-            np.concatenate(
-                [entries.values, np.repeat([-self.ion.linewidth, -LEAK * self.ion.linewidth], [count, self.size])]
-            ),
-        )
+        rows, columns, values = _deflation(self.size, len(self.basis.populated))
+        return self._entries + Triplets(self.size, rows, columns, self.ion.linewidth * values)
 
     @functools.cached_property
     def deflated(self) -> Sparse:

@@ -1,8 +1,8 @@
 """The matrix continued fraction for the harmonics, and the blocks that it is made of.
 
-In a basis where D = i diag(d), harmonic q follows the one below by x_q = s X_q D x_{q−1}, with
-X_q = (M_q + s² d X_{q+1} d)⁻¹. M_q is iqω − L with the unknowns that D does not couple eliminated.
-It is dissipative and the fraction keeps it so, which is why no inversion here needs pivoting.
+Harmonic q follows from the one below by x_q = s X_q D x_{q−1}, with X_q = (M_q − s² D X_{q+1} D)⁻¹. Row i of D has
+the one entry d_i, in the other column of its pair. M_q is iqω − L with the unknowns that D does not couple eliminated.
+The damping and qω keep the diagonal away from zero, which is why no inversion here pivots.
 
 Four matrices go through at once as vector lanes, stored flat at [row, column, real or imaginary, lane].
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from coolcore.base.arrays import Complexes, Floats, Ints
 from coolcore.base.jit import kernel
-from coolcore.solvers.lanes import fill, load, store
+from coolcore.solvers.lanes import aligned, fill, load, store
 
 LANES = 4
 _ENTRY = 2 * LANES
@@ -76,15 +76,15 @@ def _unpack(x: Floats, size: int, out: Complexes) -> None:
 
 
 @kernel
-def schur_complements(matrix: Complexes, omega: Floats, out: Complexes) -> None:
+def schur_complements(matrix: Floats, omega: Floats, out: Complexes) -> None:
     """For each ω, eliminate the first unknowns of iω + A, until what is left fits ``out`` [ω, row, column]."""
     size = len(matrix)
     x = np.zeros(size * size * _ENTRY)
     for first in range(0, len(omega), LANES):
         for i in range(size):
             for j in range(size):
-                store(x, (i * size + j) * _ENTRY, fill(matrix[i, j].real, LANES))
-                store(x, (i * size + j) * _ENTRY + LANES, fill(matrix[i, j].imag, LANES))
+                store(x, (i * size + j) * _ENTRY, fill(matrix[i, j], LANES))
+                store(x, (i * size + j) * _ENTRY + LANES, fill(0.0, LANES))
             for lane in range(LANES):
                 x[i * (size + 1) * _ENTRY + LANES + lane] += omega[min(first + lane, len(omega) - 1)]
         _eliminate(x, size, size - out.shape[1])
@@ -98,10 +98,10 @@ def matrix_continued_fraction(
     """For each amplitude, run from its cut-off down to harmonic 1. ``blocks`` are M_1, M_2, ...
 
     ``first`` gets X_1. ``tails`` [amplitude, 1, unknown] gets a row that, applied to x_1, gives a fixed
-    mixture of the entries of the last harmonic, up to a phase. Neighbours share the largest of their cut-offs.
+    mixture of the entries of the last harmonic. Adjacent amplitudes share the largest of their cut-offs.
     """
     m = len(d)
-    x, tail, fresh, lanes = np.zeros(m * m * _ENTRY), np.zeros(m * _ENTRY), np.zeros(m * _ENTRY), np.zeros(LANES)
+    x, tail, fresh, lanes = aligned(m * m * _ENTRY), aligned(m * _ENTRY), aligned(m * _ENTRY), aligned(LANES)
     for start in range(0, len(s), LANES):
         cutoff = 1
         for lane in range(LANES):
@@ -113,11 +113,17 @@ def matrix_continued_fraction(
             store(tail, j * _ENTRY, fill(np.cos(1.0 + j * j), LANES))
             store(tail, j * _ENTRY + LANES, fill(np.sin(1.0 + j * j), LANES))
         for q in range(cutoff, 0, -1):
-            for i in range(m):
+            for i in range(0, m, 2):  # D X D exchanges the entries (i, j) and (i + 1, j ± 1)
                 for j in range(m):
-                    at, weight, entry = (i * m + j) * _ENTRY, square * fill(d[i] * d[j], LANES), blocks[q - 1, i, j]
-                    store(x, at, fill(entry.real, LANES) + weight * load(x, at, LANES))
-                    store(x, at + LANES, fill(entry.imag, LANES) + weight * load(x, at + LANES, LANES))
+                    one, other = (i * m + j) * _ENTRY, ((i + 1) * m + (j ^ 1)) * _ENTRY
+                    weight = square * fill(d[i] * d[j], LANES)
+                    re, im = load(x, one, LANES), load(x, one + LANES, LANES)
+                    entry = blocks[q - 1, i, j]
+                    store(x, one, fill(entry.real, LANES) + weight * load(x, other, LANES))
+                    store(x, one + LANES, fill(entry.imag, LANES) + weight * load(x, other + LANES, LANES))
+                    entry = blocks[q - 1, i + 1, j ^ 1]
+                    store(x, other, fill(entry.real, LANES) + weight * re)
+                    store(x, other + LANES, fill(entry.imag, LANES) + weight * im)
             _eliminate(x, m, m)
             square = amplitude * amplitude
             if q == 1:
@@ -128,8 +134,8 @@ def matrix_continued_fraction(
                     a, b = load(tail, i * _ENTRY, LANES), load(tail, i * _ENTRY + LANES, LANES)
                     u, v = load(x, (i * m + j) * _ENTRY, LANES), load(x, (i * m + j) * _ENTRY + LANES, LANES)
                     re, im = re + a * u - b * v, im + a * v + b * u
-                store(fresh, j * _ENTRY, re * amplitude * fill(d[j], LANES))
-                store(fresh, j * _ENTRY + LANES, im * amplitude * fill(d[j], LANES))
+                store(fresh, (j ^ 1) * _ENTRY, re * amplitude * fill(d[j], LANES))
+                store(fresh, (j ^ 1) * _ENTRY + LANES, im * amplitude * fill(d[j], LANES))
             tail, fresh = fresh, tail
         _unpack(x, m, first[start : start + LANES])
         _unpack(tail, m, tails[start : start + LANES])

@@ -122,7 +122,11 @@ def requirements_at_rest(setup: Setup) -> Requirements:
 
 @cached
 def grown_at_rest(light: Light, requirements: Requirements) -> Unknowns:
-    return truncated(light.ion, starting_unknowns(light.ion), requirements).unknowns
+    found = truncated(light.ion, starting_unknowns(light.ion), requirements).unknowns
+    if len(found) > MAX_DENSE:
+        return found
+    # A margin costs a small set little, and spares it a second steady state when a mode's own check asks for more.
+    return truncated(light.ion, found, requirements, 0.7 * TOLERANCE, prune=False).unknowns
 
 
 def unknowns_at_rest(light: Light, requirements: Requirements) -> Unknowns:

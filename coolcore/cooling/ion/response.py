@@ -54,12 +54,12 @@ def _cheaper_by_krylov(index: Floats, cutoffs: np.ndarray, coupled: int) -> int:
     best, most_saved, by_fraction, m = 0, 0.0, 0.0, float(coupled)
     for i in range(len(index)):
         if (len(index) - 1 - i) % LANES == 0:  # the continued fraction takes its amplitudes in groups
-            by_fraction += min(i + 1, LANES) * (cutoffs[i] * (m**3 / 4 + 1.5 * m**2) + 60 * m**2)
+            by_fraction += min(i + 1, LANES) * (cutoffs[i] * (m**3 / 5 + 1.2 * m**2) + 20 * m**2)
         vectors = 8 + m * index[i] ** 1.15 / 4
         length = m * HARMONICS_PER_GROUP * (cutoffs[i] // HARMONICS_PER_GROUP + 1)
-        saved = by_fraction - vectors * length * (0.45 * m + 0.15 * vectors) - 1.5e5
+        saved = by_fraction - vectors * length * (0.6 * m + 0.15 * vectors) - 1.5e5
         if i == len(index) - 1:  # the continued fraction need not be set up at all
-            saved += 2.5e5 + 8 * m**2 * cutoffs[i]
+            saved += 1.5e5 + 5 * m**2 * cutoffs[i]
         if saved > most_saved and vectors < _MOST_DENSE_VECTORS:
             best, most_saved = i + 1, saved
     return best
@@ -104,7 +104,7 @@ def _in_rf_harmonics(rest: AtRest, drive: Drive, order: int) -> tuple[Triplets, 
 def _without_rf(rest: AtRest, eta: Floats) -> tuple[Triplets, Modulation]:
     generator = rest.generator
     shifts = eta @ generator.photons
-    coupled, own = np.flatnonzero(shifts), np.arange(generator.size)
+    coupled, own = shifts.nonzero()[0], np.arange(generator.size)
     values, state, force = shifts[coupled], rest.state.astype(complex), eta @ generator.absorption
     modulation = Modulation(coupled, generator.partner[coupled], values, values, own, state, force, coupled, 0)
     return generator.deflated_entries, modulation
@@ -188,7 +188,7 @@ class Response:
         if (beyond := s[s > self._reach]).size and (worthwhile := self._for_krylov(beyond)).size:
             self._build_space(worthwhile, int(self._cutoffs(worthwhile[-1:])[0]), self._rf_order(float(worthwhile[-1])))
             self._retries = _RETRIES
-        left = np.flatnonzero(s <= self._reach)
+        left = (s <= self._reach).nonzero()[0]
         while left.size:
             values[left], short, short_of_rf = self._from_space(s[left])
             left = left[short | short_of_rf]
@@ -203,8 +203,8 @@ class Response:
     def continued_fraction(self) -> ContinuedFraction:
         assert self._dense
         generator, eta, dense = self._rest.generator, self._drive.eta[0], self._dense
-        drive, force = generator.dense_doppler(eta), eta @ generator.absorption
-        return ContinuedFraction(dense.steady, dense.resolvent.values, drive, force, self._drive.omega)
+        shifts, force = eta @ generator.photons, eta @ generator.absorption
+        return ContinuedFraction(dense.steady, dense.resolvent.values, shifts, force, self._drive.omega)
 
     @functools.cached_property
     def _shooting(self) -> Shooting:

@@ -27,7 +27,7 @@ class LambDicke:
         return float(self.heating_per_ms[index] / rate) if rate > 0 else None
 
 
-def _alike_ions(rest: AtRest, motion: Motion, ions: Ints) -> tuple[Floats, Floats]:
+def _rates_of_ions(rest: AtRest, motion: Motion, ions: Ints) -> tuple[Floats, Floats]:
     """W and A per µs, summed over coolant ions that have the same micromotion."""
     generator, excess, orders = rest.generator, motion.excess[ions[0]], motion.floquet_eta.shape[2]
     eta, displacement = motion.floquet_eta[:, ions], motion.displacement[:, ions]
@@ -61,7 +61,8 @@ def lamb_dicke(setup: Setup, motion: Motion) -> LambDicke:
     trap = np.full(len(motion.omega), setup.mode.heating_per_s / 1e3)
     if rest.dark:
         return LambDicke(np.zeros(len(trap)), trap)
-    rate, heating = PER_MS * np.sum([_alike_ions(rest, motion, ions) for ions in equal_rows(motion.excess)], axis=0)
+    each = [_rates_of_ions(rest, motion, ions) for ions in equal_rows(motion.excess)]
+    rate, heating = PER_MS * np.array(each).sum(axis=0)
     rate[np.abs(rate) <= rest.rounding_per_ms(motion)] = 0.0
     return LambDicke(rate, np.maximum(heating, 0.0) + trap)
 

@@ -1,5 +1,6 @@
 """W_SC(n) of one oscillating mode (the paper's Section II), summed over the coolant ions."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,7 +37,9 @@ class _Sites:
     """For moderate amplitudes and for large ones, each with the amplitude up to which it holds."""
 
     def _solver(self, rest: AtRest, reach: float, moderate: bool) -> Response:
-        if moderate not in self.solvers or (rest.requirements and reach > self.solvers[moderate][0]):
+        if rest.requirements is None and not self.solvers:  # its unknowns are exact at any amplitude
+            self.solvers[moderate] = math.inf, Response(rest, self.drive)
+        elif moderate not in self.solvers or reach > self.solvers[moderate][0]:
             drive = self.drive
             speeds = np.abs(1 + drive.orders * drive.rf / drive.omega) * np.abs(drive.eta).max(axis=1)
             secular = len(speeds) // 2
@@ -46,7 +49,7 @@ class _Sites:
         return self.solvers[moderate][1]
 
     def response(self, rest: AtRest, s: Floats, moderate_s: float) -> Floats:
-        amplitudes = np.outer(s, self.factors)
+        amplitudes = s[:, None] * self.factors
         if rest.dense or rest.requirements is None:
             values = self._solver(rest, float(s.max()), False).at(amplitudes.ravel()).reshape(amplitudes.shape)
         else:
@@ -114,7 +117,7 @@ class SingleMode:
         self._check(n.max())
         s, rest = self._omega * np.sqrt(n), for_modes(self._rest, self._motion)
         moderate = 1.001 * MODERATE_INDEX * self._omega / self.index_per_root_n
-        rate = -2 * PER_MS * self._omega * np.sum([sites.response(rest, s, moderate) for sites in self._sites], axis=0)
+        rate = -2 * PER_MS * self._omega * sum(sites.response(rest, s, moderate) for sites in self._sites)
         if not np.isfinite(rate).all():
             failed = n[~np.isfinite(rate)].min()
             raise InputError(f"The periodic steady state does not converge at n = {failed:g} for this setup.")
