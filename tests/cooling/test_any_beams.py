@@ -14,7 +14,7 @@ from coolcore.cooling.crystal import sampling
 from coolcore.cooling.ion import in_motion, response
 from coolcore.cooling.ion.correlations import dense_correlations, sparse_correlations
 from coolcore.cooling.ion.micromotion import under_micromotion
-from coolcore.cooling.ion.rest import at_rest, settled
+from coolcore.cooling.ion.rest import at_rest, steady_state_on
 from coolcore.cooling.single_mode.one_period import one_period
 from coolcore.cooling.spectra import scan_engines
 from coolcore.model import truncation
@@ -184,8 +184,8 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     expected = cooling_rate(setup, n).rate_per_ms
     rest, motion = at_rest(setup), selected_mode(setup)
     few = truncation.populations_and_pumping_lines(rest.ion)
-    poor = settled(rest.light, rest.requirements, few)
-    monkeypatch.setattr(in_motion, "rest_of", lambda light, conditions: settled(light, conditions, few))
+    poor = steady_state_on(rest.light, rest.requirements, few)
+    monkeypatch.setattr(in_motion, "rest_of", lambda light, conditions: steady_state_on(light, conditions, few))
     monkeypatch.setattr(in_motion, "TOLERANCE", 0.5)
     drive, s = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3)), motion.omega[0] * np.sqrt(n)
     repaired = in_motion.in_motion(
@@ -202,7 +202,9 @@ def test_a_narrow_many_photon_resonance_is_not_missed():
     rest, motion = at_rest(setup), selected_mode(setup)
     many = truncation.truncated(rest.ion, rest.generator.basis.unknowns, rest.requirements, 1e-6, prune=False).unknowns
     drive = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3))
-    force = response.Response(settled(rest.light, rest.requirements, many), drive).at(drive.omega * np.sqrt([50]))
+    force = response.Response(steady_state_on(rest.light, rest.requirements, many), drive).at(
+        drive.omega * np.sqrt([50])
+    )
     assert cooling_rate(setup, 50).rate_per_ms == pytest.approx(-2e3 * drive.omega * force, rel=3e-3)
 
 
