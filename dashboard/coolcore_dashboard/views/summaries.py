@@ -8,14 +8,17 @@ from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE
 from coolcore.lab.fitting.prediction import Band, Prediction
 from coolcore.lab.fitting.scan_fit import Fit
 from coolcore.lab.headline import FIGURES
+from coolcore.lab.scans import Scan
 from coolcore.lab.tuning.objectives import OBJECTIVES
 from coolcore.lab.tuning.optimiser import Optimum
 from coolcore.lab.tuning.schedule import Schedule
 from coolcore.plots.chart import Axis
 from coolcore.plots.style import duration, number
-from coolcore.setups.schema import Setup
+from coolcore.setups.schema import Beam, Setup
 from coolcore_dashboard.state.sliders import slider_for
 from coolcore_dashboard.views.widgets.markup import notice, notices, table
+
+_FAR_MHZ = 30
 
 
 def setting_label(setup: Setup, path: str) -> Axis:
@@ -26,7 +29,20 @@ def setting_label(setup: Setup, path: str) -> Axis:
     return Axis(slider.name, slider.unit)
 
 
-def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
+def axis_advice(scan: Scan, beam: Beam) -> str:
+    """A warning if the scan lies far from the beam's detuning, as an AOM's own frequencies do."""
+    first, last = scan.detuning_mhz[[0, -1]]
+    if max(first - beam.detuning_mhz, beam.detuning_mhz - last) < max(last - first, _FAR_MHZ):
+        return ""
+    return notices(
+        [
+            f"This scan runs from {number(first)} to {number(last)} MHz, but beam {beam.name} is detuned by "
+            f"{number(beam.detuning_mhz)} MHz. If x is an AOM's frequency, set Scale and Offset to make it a detuning."
+        ]
+    )
+
+
+def fit_summary(fitted: Fit, prediction: Prediction | None, target: float) -> str:
     rows = []
     for path, value in fitted.values.items():
         others = {other: r for other, r in fitted.correlations[path].items() if other != path}
@@ -35,8 +51,8 @@ def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
         tie = f"{others[partner]:+.2f} with {setting_label(fitted.setup, partner).label}" if partner else ""
         rows.append((str(setting_label(fitted.setup, path)), number(value, 5), error, tie))
     rows += [
-        ("Count scale", number(fitted.scale, 4), number(fitted.scale_error, 2), ""),
-        ("Background", number(fitted.background, 4), number(fitted.background_error, 2), ""),
+        ("Count scale", number(fitted.scale, 4), number(fitted.scale_error, 2, "not determined"), ""),
+        ("Background", number(fitted.background, 4), number(fitted.background_error, 2, "not determined"), ""),
     ]
     text = f"{fitted.scan}: reduced χ² = {number(fitted.reduced_chi2)}."
     if TEMPERATURE not in fitted.values:
@@ -50,7 +66,8 @@ def fit_summary(fitted: Fit, prediction: Prediction | None) -> str:
             prediction.capture_range, prediction.capture_range_band, functools.partial(number, none="beyond the search")
         )
         time = band(prediction.recool_time_ms, prediction.recool_time_band_ms, duration)
-        text += f" Capture range {capture}; recooling from n₀ = {number(prediction.n0)} in {time}, without heating."
+        span = f"from n₀ = {number(prediction.n0)} to {number(target)}"
+        text += f" Capture range {capture}; recooling {span} in {time}, without heating."
     return notice(text, "info") + table(("Fitted", "Value", "Error", "Strongest correlation"), rows)
 
 

@@ -1,5 +1,6 @@
 """From a measured scan to the sliders: import, fit, and apply."""
 
+import contextlib
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import param
 from coolcore.base.errors import InputError
 from coolcore.base.progress import Progress, Step, part_of
 from coolcore.base.time_limit import timed
+from coolcore.cooling.ion.resonances import nearest_lambda
 from coolcore.cooling.spectra.line_shape import excited_population
 from coolcore.lab.fitting.decay_fit import fit_cooling
 from coolcore.lab.fitting.parameters import OFFSET, TEMPERATURE, default_paths, has_motion
@@ -33,7 +35,7 @@ from coolcore_dashboard.compute.readout import Readout
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.inputs import MAX_TEMPERATURE_MK, Inputs
 from coolcore_dashboard.state.sliders import sliders_for
-from coolcore_dashboard.views.summaries import decay_summary, fit_summary
+from coolcore_dashboard.views.summaries import axis_advice, decay_summary, fit_summary
 from coolcore_dashboard.views.tabs.base import Section, Tab, section_of
 from coolcore_dashboard.views.widgets.buttons import Action
 from coolcore_dashboard.views.widgets.card import Card
@@ -52,17 +54,36 @@ _TIMES = ("ns", "us", "ms", "s")
 class _Outcome:
     fit: Fit
     prediction: Prediction | None = None
+    target: float = 1.0
+    """The n to which the predicted recooling times are counted."""
+    refusal: str = ""
+    """Why there is no prediction."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.fit.warnings, *(self.prediction.warnings if self.prediction else ()))
+        of_prediction = self.prediction.warnings if self.prediction else [self.refusal] * bool(self.refusal)
+        return (*self.fit.warnings, *of_prediction)
 
 
 @timed
-def _fit_and_predict(setup: Setup, scan: Scan, n0: float, progress: Progress, **options: Any) -> _Outcome:
+def _fit_and_predict(
+    setup: Setup, scan: Scan, n0: float, target: float, progress: Progress, **options: Any
+) -> _Outcome:
     fitted = fit(setup, scan, progress=part_of(progress, 0, 2), **options)
     progress(Step(0.5, "Fitted", _Outcome(fitted)))
-    return _Outcome(fitted, predict(fitted, n0, progress=part_of(progress, 1, 2)))
+    try:
+        return _Outcome(fitted, predict(fitted, n0, target=target, progress=part_of(progress, 1, 2)), target)
+    except InputError as error:
+        advice = " Its errors may be too wide: vary fewer values." * (None in fitted.errors.values())
+        return _Outcome(fitted, refusal=f"No cooling could be predicted from this fit. {error}{advice}")
+
+
+def first_ticks(setup: Setup, beam: int) -> list[str]:
+    """What varies at first. Without a dark resonance, a scan fixes little more than its line's width and centre."""
+    with contextlib.suppress(InputError):  # the setup cannot be solved yet
+        if nearest_lambda(setup) is None:
+            return [f"{setup.beams[beam].name}.{setup.beams[beam].strength_key}", OFFSET]
+    return default_paths(setup, beam) + [TEMPERATURE] * has_motion(setup)
 
 
 class FitTab(Tab):
@@ -166,7 +187,7 @@ class FitTab(Tab):
                     Markup(
                         heading(
                             "Measured cooling",
-                            "Recooling times are drawn over the prediction. n̄(t) is fitted to an exponential.",
+                            "Times to the target n are drawn over the prediction. n̄(t) gets an exponential fit.",
                         )
                     ),
                     times,
@@ -189,6 +210,8 @@ class FitTab(Tab):
         self._scan, self._summary.html, self._apply.disabled = scan, "", True
         if scan and scan.name == _EXAMPLE and self.state.setup.atom.species != "138Ba+":
             self._summary.html = notice("This scan is of barium. Choose the preset ba-experiment to fit it.")
+        elif scan:
+            self._summary.html = axis_advice(scan, self.state.setup.beams[self.state.inputs.beam])
         self._runner.clear()
         self.visit.refresh()
 
@@ -212,7 +235,7 @@ class FitTab(Tab):
             "vary": list(self._vary.value),  # a list from the browser is tied to its model, and does not pickle
             "temperature_mk": self.temperature_mk,
         }
-        return functools.partial(_fit_and_predict, inputs.setup, self._scan, inputs.n0, **options)
+        return functools.partial(_fit_and_predict, inputs.setup, self._scan, inputs.n0, inputs.target, **options)
 
     def other_controls(self) -> dict[str, Any]:
         self._follow()
@@ -236,10 +259,10 @@ class FitTab(Tab):
 
     def _draw_fit(self, outcome: _Outcome, inputs: Inputs) -> None:
         fitted, notes = (
-            Inputs(outcome.fit.setup, inputs.n0, outcome.fit.temperature_mk),
+            Inputs(outcome.fit.setup, inputs.n0, outcome.fit.temperature_mk, target=outcome.target),
             (f"Fitted to {outcome.fit.scan}",),
         )
-        self._summary.html, self._apply.disabled = fit_summary(outcome.fit, outcome.prediction), False
+        self._summary.html, self._apply.disabled = fit_summary(outcome.fit, outcome.prediction, outcome.target), False
         self._residuals.show(plots.residuals_frame(outcome.fit), fitted, notes)
         self._rate.show(plots.predicted_rate_frame(outcome.prediction) if outcome.prediction else None, fitted, notes)
         self.visit.refresh()
@@ -280,13 +303,15 @@ class FitTab(Tab):
                 frame,
                 plots.predicted_recooling_frame(made.n, made.recool_curve_ms, made.recool_curve_band_ms, measured),
                 outcome.fit.setup,
+                outcome.target,
             )
         times = np.array(readout.recooling.recool_time_ms, float)
-        return frame, plots.predicted_recooling_frame(readout.recooling.n0, times, None, measured), readout.setup
+        recooling = plots.predicted_recooling_frame(readout.recooling.n0, times, None, measured)
+        return frame, recooling, readout.setup, readout.inputs.target
 
     def draw(self, content: Any, readout: Readout) -> None:
-        scan, recooling, setup = content
-        inputs = Inputs(setup, readout.inputs.n0, self.temperature_mk)
+        scan, recooling, setup, target = content
+        inputs = Inputs(setup, readout.inputs.n0, self.temperature_mk, target=target)
         self._data.show(scan, inputs, (self._scan.name,) if self._scan else ())
         self._recooling.show(recooling, inputs)
         self._follow()
@@ -306,7 +331,7 @@ class FitTab(Tab):
         }
         if options != self._shape:
             self._shape = options
-            self._vary.offer(options | _EXTRAS, default_paths(setup, beam) + [TEMPERATURE] * has_motion(setup))
+            self._vary.offer(options | _EXTRAS, first_ticks(setup, beam))
 
     def sections(self) -> list[Section]:
         cards = [self._data, self._residuals, self._rate, self._recooling]
