@@ -16,7 +16,8 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language):
-    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
+    """Those that start with a file's name are recipes, which test_recipes.py follows."""
+    pattern = re.compile(rf"^```{language}\n(?!# \S+/\S+\n)(.*?)^```", re.DOTALL | re.MULTILINE)
     found = [pytest.param(text, id=page.stem) for page in PAGES for text in pattern.findall(page.read_text("utf-8"))]
     assert found
     return pytest.mark.parametrize("block", found)
