@@ -13,6 +13,7 @@ from coolcore.base import time_limit
 from coolcore.base.parallel import ordered_map
 from coolcore.base.progress import Step, at_checkpoints, checkpoint
 from coolcore.cli.output import progress_bar
+from coolcore.lab.tuning.phases import Phase, Phases
 
 DOPPLER = load_setup("doppler")
 STRETCH = load_setup("lambda-stretch")
@@ -162,3 +163,17 @@ def test_a_log_gets_revised_estimates_before_the_first_quarter(clock, capsys):
         even_job(clock, 1000, progress=progress)
     early = [line for line in capsys.readouterr().err.splitlines() if int(line.split("%")[0]) < 25]
     assert early[0].endswith("about 10 s left") and early[-1].endswith("minutes left") and len(early) < 8
+
+
+def test_a_search_learns_that_its_trajectories_are_slower_than_forecast(clock):
+    steps = []
+    phases = Phases(time_limit.Stopwatch(steps.append))
+    phases.plan([Phase("Cold", 100, 0.5), Phase("Warm", 40, 0.1, True), Phase("Check", 100, 0.1, True)], 30)
+    with at_checkpoints(phases.report):
+        for count, seconds in ((100, 0.5), (40, 2.0)):
+            for _ in range(count):
+                clock[0] += seconds
+                phases.tick()
+            phases.begin_next()
+    assert steps[0].remaining_s == pytest.approx(64)
+    assert steps[130].remaining_s == pytest.approx((10 + 100) * 2.0, rel=0.15)

@@ -102,14 +102,14 @@ def _plan(search: Search, function: ObjectiveFunction, thermal: ThermalRates | N
     if thermal:
         draw = thermal.seconds_per_draw(search.space.base)
         phases += [
-            Phase("Comparing the best settings at the temperature", _SCREENED, each + SCREENING_DRAWS * draw),
-            Phase("Refining the best setting", usual["refine_sampled"], each + thermal.draws * draw),
-            Phase("Checking the optimum and its drifts", 150 + (drifts + 1) * thermal.draws, draw),
+            Phase("Comparing warm settings", _SCREENED, SCREENING_DRAWS * draw, sampled=True),
+            Phase("Refining the best setting", usual["refine_sampled"], thermal.draws * draw, sampled=True),
+            Phase("Checking the optimum", 150 + (drifts + 1) * thermal.draws, draw, sampled=True),
         ]
     else:
         phases += [
             Phase("Refining the best setting", usual["refine"], 2 * each),
-            Phase("Checking the optimum and its drifts", 2 + drifts, 4 * each),
+            Phase("Checking the optimum", 2 + drifts, 4 * each),
         ]
     search.phases.plan(phases, search.max_minutes)
 
