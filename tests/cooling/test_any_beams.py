@@ -185,11 +185,11 @@ def test_too_few_unknowns_are_noticed_in_motion(monkeypatch):
     rest, motion = at_rest(setup), selected_mode(setup)
     few = truncation.populations_and_pumping_lines(rest.ion)
     poor = steady_state_on(rest.light, rest.requirements, few)
-    monkeypatch.setattr(in_motion, "rest_of", lambda light, conditions: steady_state_on(light, conditions, few))
+    monkeypatch.setattr(in_motion, "rest_of", lambda light, needs: steady_state_on(light, needs, few))
     monkeypatch.setattr(in_motion, "TOLERANCE", 0.5)
     drive, s = Drive(motion.omega[0], motion.eta[0], 0.0, np.zeros(3)), motion.omega[0] * np.sqrt(n)
     repaired = in_motion.in_motion(
-        dataclasses.replace(poor, conditions=truncation.Conditions()), drive.eta[0], drive.omega, s[0]
+        dataclasses.replace(poor, requirements=truncation.Requirements()), drive.eta[0], drive.omega, s[0]
     )
     before, after = (-2e3 * drive.omega * response.Response(each, drive).at(s) for each in (poor, repaired))
     assert abs(after / expected - 1) < 3e-3 < abs(before / expected - 1) / 10
