@@ -1,5 +1,6 @@
 """One file and link of every released format opens whole. tests/data/README.md says what wrote each."""
 
+import json
 import shutil
 import tomllib
 from pathlib import Path
@@ -14,6 +15,10 @@ import coolcore
 from coolcore_dashboard.lessons.lesson import read_lesson
 from coolcore_dashboard.server.app import state_from_query
 from coolcore_dashboard.state.inputs import Inputs
+from coolcore_dashboard.views.tabs import tab_class
+from coolcore_dashboard.workspace.documents import unpack
+from coolcore_dashboard.workspace.saving import Workspace, result_json
+from coolcore_dashboard.workspace.store import WorkspaceFile
 
 DATA = Path(__file__).parents[1] / "data"
 SWEPT = {"cooling.detuning_mhz": np.linspace(-10, 3, 4), "cooling.rabi_mhz": [1.0, 2.5, 4.0]}
@@ -102,3 +107,28 @@ def test_a_schedule_table_keeps_its_layout_and_its_meaning(tmp_path):
     pd.testing.assert_series_equal(written.dtypes, stored.dtypes)
     assert written.stage.tolist() == [1, 2] and written.start_ms.tolist() == [0, written.duration_ms[0]]
     assert written.duration_ms.sum() < 1.01 * stored.duration_ms.sum()
+
+
+def is_within(stored, opened):
+    """Whether all that was stored is there. Later versions may add keys."""
+    if isinstance(stored, dict):
+        return all(key in opened and is_within(value, opened[key]) for key, value in stored.items())
+    return stored == opened
+
+
+@pytest.mark.parametrize(("name", "count"), [("workspace-format-1.sqlite", 3), ("0.2.0/workspace.sqlite", 8)])
+def test_every_item_of_a_workspace(name, count, tmp_path):
+    for tab in ("Crystal", "Fit", "Optimise"):
+        tab_class(tab)  # as the page does, so that the classes of its results are loaded
+    workspace = Workspace(WorkspaceFile(Path(shutil.copy(DATA / name, tmp_path))))
+    assert len(workspace.store.items()) == count
+    for item in workspace.store.items():
+        document, (_, exported) = unpack(workspace.store.document(item.id)), workspace.export(item.id)
+        if item.kind == "setup":
+            assert document["inputs"].setup == coolcore.setup_from_toml(exported)
+        elif item.kind in ("fit", "result"):
+            stored = json.loads(exported)
+            opened = json.loads(result_json(item.name, document["inputs"].setup, {}, document["result"]))
+            assert stored["setup"] == opened["setup"] and is_within(stored["result"], opened["result"]), item.name
+        else:
+            assert exported.count(b"\n") > 1  # a scan, or the table of a watched folder
