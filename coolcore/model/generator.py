@@ -153,7 +153,8 @@ class Generator:
         return found.reshape(*x.shape[:-1], *rates.shape[:2])
 
     @functools.cached_property
-    def _entries(self) -> Triplets:
+    def entries(self) -> Triplets:
+        """Of L₀."""
         entries = self.basis.liouvillian
         values = entries.of(self._values).real
         kept = np.abs(values) >= 1e-15 * self.ion.linewidth
@@ -162,11 +163,11 @@ class Generator:
     @functools.cached_property
     def liouvillian(self) -> Sparse:
         """L₀"""
-        return self._entries.to_sparse()
+        return self.entries.to_sparse()
 
     @functools.cached_property
     def dense_liouvillian(self) -> Floats:
-        return _dense(self._entries, self._entries.values, (self.size,) * 2)
+        return _dense(self.entries, self.entries.values, (self.size,) * 2)
 
     def weighted_terms(self, weights: Floats) -> Floats:
         """The part of L₀ off its diagonal, dense, with a weight on each of the ``Terms``."""
@@ -177,7 +178,7 @@ class Generator:
     def deflated_entries(self) -> Triplets:
         """L₀ with its zero eigenvalue moved left. The steady state solves this times x = ``source``."""
         rows, columns, values = _deflation(self.size, len(self.basis.populated))
-        return self._entries + Triplets(self.size, rows, columns, self.ion.linewidth * values)
+        return self.entries + Triplets(self.size, rows, columns, self.ion.linewidth * values)
 
     @functools.cached_property
     def deflated(self) -> Sparse:

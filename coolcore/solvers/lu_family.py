@@ -1,8 +1,8 @@
 """LU factors of A + a S + b for many pairs of numbers (a, b), which share one pattern and one order of pivots.
 
 Four members of the family go through at once as vector lanes, which is about ten times quicker than taking each
-by itself. The pivots are on the diagonal. Where one all but vanishes, as on an exact resonance, it is moved by a
-billionth of the decay rate.
+by itself. The pivots are on the diagonal. Where one all but vanishes, as on an exact resonance, it is set to a
+billionth of Ω²/Γ, for the couplings Ω that are left in its row and the largest decay rate Γ.
 """
 
 import functools
@@ -56,7 +56,17 @@ def _fill_in(starts: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 @kernel
-def _factorise(pattern: Pattern, parts: Floats, a: Floats, b: Complexes, least: float, out: Floats) -> None:
+def _raise_pivot(row: Floats, i: int, lane: int, columns: np.ndarray, decay: float) -> None:
+    coupling = 1e-9 * decay**2
+    for column in columns:
+        coupling += row[column * _ENTRY + lane] ** 2 + row[column * _ENTRY + LANES + lane] ** 2
+    least = _SMALLEST_PIVOT * min(coupling / decay, decay)
+    if abs(row[i * _ENTRY + lane]) + abs(row[i * _ENTRY + LANES + lane]) < least:
+        row[i * _ENTRY + lane] = -least
+
+
+@kernel
+def _factorise(pattern: Pattern, parts: Floats, a: Floats, b: Complexes, decay: float, out: Floats) -> None:
     """``parts`` [entry] holds Re A, Im A and S. ``out`` is at [group of members, entry, real or imaginary, lane].
 
     The diagonal is left inverted.
@@ -87,9 +97,9 @@ def _factorise(pattern: Pattern, parts: Floats, a: Floats, b: Complexes, least: 
                     u, v = load(out, source, LANES), load(out, source + LANES, LANES)
                     store(work, at, load(work, at, LANES) - re * u + im * v)
                     store(work, at + LANES, load(work, at + LANES, LANES) - re * v - im * u)
-            for at in range(i * _ENTRY, i * _ENTRY + LANES):
-                if abs(work[at]) + abs(work[at + LANES]) < least:
-                    work[at] = -least
+            for lane in range(LANES):
+                if abs(work[i * _ENTRY + lane]) + abs(work[i * _ENTRY + LANES + lane]) < _SMALLEST_PIVOT * decay:
+                    _raise_pivot(work, i, lane, columns[diagonal[i] + 1 : starts[i + 1]], decay)
             for entry in range(diagonal[i], starts[i + 1]):
                 at = columns[entry] * _ENTRY
                 re, im = load(work, at, LANES), load(work, at + LANES, LANES)
@@ -156,7 +166,7 @@ class LUFamily:
             self._parts[:, 1] = np.bincount(entries[:count], matrix.values.imag, length)
         if slope:
             self._parts[:, 2] = np.bincount(entries[count:], slope.values, length)
-        self._least = -_SMALLEST_PIVOT * float(self._parts[self.pattern.diagonal, 0].min())
+        self._decay = -float(self._parts[self.pattern.diagonal, 0].min())
         self.member_bytes = 16 * length
 
     def factors(self, a: Floats, b: Complexes) -> Floats:
@@ -166,7 +176,7 @@ class LUFamily:
         for first in range(0, len(found), groups):
             checkpoint()
             members = slice(first * LANES, None)
-            _factorise(self.pattern, self._parts, a[members], b[members], self._least, found[first : first + groups])
+            _factorise(self.pattern, self._parts, a[members], b[members], self._decay, found[first : first + groups])
         return found
 
     def solve(self, factors: Floats, sources: np.ndarray) -> Complexes:

@@ -107,7 +107,8 @@ def _without_rf(rest: AtRest, eta: Floats) -> tuple[Triplets, Modulation]:
     coupled, own = shifts.nonzero()[0], np.arange(generator.size)
     values, state, force = shifts[coupled], rest.state.astype(complex), eta @ generator.absorption
     modulation = Modulation(coupled, generator.partner[coupled], values, values, own, state, force, coupled, 0)
-    return generator.deflated_entries, modulation
+    # The dense inverse serves harmonic 0, and the others need no deflation.
+    return generator.entries if rest.dense else generator.deflated_entries, modulation
 
 
 class Response:
