@@ -143,7 +143,7 @@ def sample_rates(
                 0.2 * np.abs(rates).mean(axis=0) + 0.02 * np.abs(lamb_dicke_rates.rate_per_ms) + 1e-300,
             )
             excess = float((estimate.error / scale)[wanted(estimate) if wanted else ...].max()) / effort.relative_error
-            if excess <= 1 and count >= 2 * _ROUND:
+            if excess <= 1 and count >= (_ROUND if wanted else 2 * _ROUND):
                 break
             needed = min(max(count * excess**2, count + _ROUND), most)
             check_forecast(sampler.seconds(needed - count) / thread_count(effort.threads), effort.max_minutes)

@@ -104,7 +104,7 @@ def _plan(search: Search, function: ObjectiveFunction, thermal: ThermalRates | N
         phases += [
             Phase("Comparing warm settings", _SCREENED, SCREENING_DRAWS * draw, sampled=True),
             Phase("Refining the best setting", usual["refine_sampled"], thermal.draws * draw, sampled=True),
-            Phase("Checking the optimum", 150 + (drifts + 1) * thermal.draws, draw, sampled=True),
+            Phase("Checking the optimum", 100 + (drifts + 1) * thermal.draws, draw, sampled=True),
         ]
     else:
         phases += [
@@ -250,7 +250,8 @@ def optimize(
 
     function = ObjectiveFunction(objective, conditions, chosen, max_steady_n, min_capture_range)
     thermal = ThermalRates.of(setup, chosen, conditions, threads) if chosen and conditions.temperature_mk else None
-    search = Search(space, conditions.seed, threads, max_minutes, progress)
+    smooth = objective != "capture_range" and not min_capture_range
+    search = Search(space, conditions.seed, threads, max_minutes, progress, smooth)
     with at_checkpoints(search.phases.report):
         _plan(search, function, thermal)
         best = _report(search, function, thermal, _find(search, function, thermal))

@@ -17,6 +17,7 @@ from coolcore.model.light import driven_ion
 from coolcore.model.motion import selected_mode
 
 _MOST_RESONANCES = 16
+_POINTS_PER_PATH = 24
 _UNIT_STEP = 0.25
 """A local search's unit of length, as a share of each range."""
 _NEAR = 4.0
@@ -78,9 +79,7 @@ def _alike(resonance: ResonancePlane, known: ResonancePlane) -> bool:
     return abs(sign) > 1 - 1e-9 and abs(sign * resonance.offset - known.offset) < known.width / 2 < resonance.width
 
 
-def initial_points(
-    space: SearchSpace, resonances: list[ResonancePlane], per_path: int, rng: np.random.Generator
-) -> list[Floats]:
+def initial_points(space: SearchSpace, resonances: list[ResonancePlane], rng: np.random.Generator) -> list[Floats]:
     """The setup's own point, a Latin hypercube over the space, and as many points again near each resonance."""
     size = len(space.paths)
 
@@ -88,7 +87,7 @@ def initial_points(
         # Optima often lie on a bound, so some points do too.
         return np.clip(1.1 * qmc.LatinHypercube(size, seed=rng).random(count) - 0.05, 0, 1)
 
-    count = per_path * max(size, 2)
+    count = _POINTS_PER_PATH * max(size, 2)
     points = [space.start, *spread(count)]
     for resonance in resonances:
         # Most are well within a width. Light shifts and sidebands put some optima several widths out.

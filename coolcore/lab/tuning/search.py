@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -39,8 +39,6 @@ _SHORT, _LONG, _LAST, _SAMPLED = 8, 30, 16, 10
 class Breadth:
     """How widely a search looks."""
 
-    points_per_path: int
-    """Initial points over the whole space, and again on each resonance."""
     starts: int
     """Short local searches."""
     finalists: int
@@ -49,17 +47,19 @@ class Breadth:
     """A local search ends when the cost, a logarithm, changes by less."""
 
 
-FULL = Breadth(24, 20, 4, 1e-6)
-REDUCED = Breadth(12, 5, 2, 1e-4)
-"""For a model that is slow to evaluate, with so few paths that few points cover them."""
+FULL = Breadth(20, 4, 1e-6)
+REDUCED = Breadth(5, 2, 1e-4)
+"""For a model that is slow to evaluate, with few paths and a smooth score."""
 
 
-def _breadth_for(space: SearchSpace) -> Breadth:
+def _breadth_for(space: SearchSpace, smooth: bool) -> Breadth:
     """Decided by the model's size and never by a clock, so that a seed always gives the same answer."""
     rest = at_rest(space.base)
     motion = selected_mode(space.base)
     is_slow = len(motion.excess) > 2 or not SingleMode(rest, motion).is_quick
-    return REDUCED if is_slow and len(space.paths) <= 3 else FULL
+    if not is_slow or len(space.paths) > 3:
+        return FULL
+    return REDUCED if smooth else replace(FULL, tolerance=REDUCED.tolerance)
 
 
 def best_of(trials: Iterable[Trial]) -> Trial:
@@ -80,12 +80,14 @@ class Search:
         threads: int | None,
         max_minutes: float,
         progress: Progress,
+        smooth: bool = False,
     ) -> None:
+        """``smooth`` says that the score has few local optima. One that depends on the capture range has many."""
         self.space, self.phases, self.max_minutes = space, Phases(progress), max_minutes
-        self._breadth, self._threads = _breadth_for(space), thread_count(threads)
+        self._breadth, self._threads = _breadth_for(space, smooth), thread_count(threads)
         self._deadline = time_limit.now() + 60 * max_minutes
         self._resonances = find_resonances(space)
-        self.points = initial_points(space, self._resonances, self._breadth.points_per_path, random_stream(seed))
+        self.points = initial_points(space, self._resonances, random_stream(seed))
         self.warnings: list[str] = []
         self.on_trial: Callable[[Trial], None] = lambda trial: None
         self._per_gradient = len(space.paths) + 1
