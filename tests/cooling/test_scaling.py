@@ -144,9 +144,9 @@ def test_a_faint_hyperfine_ion_in_a_weak_field_is_not_taken_for_one_without_a_fi
     check(faint, lambda s, f: coolcore.modes(s), (2.0**-10, 1.0))
 
 
-@pytest.mark.parametrize("objective", ["recool_time", "slowest_mode"])
+@pytest.mark.parametrize("objective", ["recool_time", "capture_range", "slowest_mode"])
 def test_the_optimiser(objective, monkeypatch):
-    power = {"recool_time": -1, "slowest_mode": 1}[objective]
+    power = {"recool_time": -1, "capture_range": 0, "slowest_mode": 1}[objective]
     monkeypatch.setitem(NAMED_WITHOUT_UNIT, "objective_value", power)
 
     def solve(s, f):

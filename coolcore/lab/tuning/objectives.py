@@ -128,7 +128,8 @@ class ObjectiveFunction:
             return Score(-np.log([max(zero, 1e-9)]), margins, zero)
         # Among settings that still cool at the end of the table, the one that cools fastest from there is best.
         time_ms = NetCooling.of(table, rate_limit(setup, motion)[0]).times_ms(np.array([reach / 100, reach]))
-        return Score(-math.log(reach) - np.log1p(reach / time_ms), margins, reach)
+        periods = time_ms * PER_MS * motion.omega[0] / math.tau
+        return Score(-math.log(reach) - np.log1p(1e3 * reach / periods), margins, reach)
 
     def _slowest_mode(self, setup: Setup, margins: list[float], exact: bool) -> Score:
         motion = all_modes(setup)

@@ -17,8 +17,8 @@ from coolcore.lab.tuning.local_search import Score
 from coolcore.model.motion import selected_mode
 from coolcore.setups.schema import Setup
 
-_STALL_MS = 1e9
-"""The time counted for an interval that is never crossed, so that the plan with the fewest of them wins."""
+_STALL = 1e9
+"""An interval that is never crossed counts as this many usual ones, so that the plan with the fewest of them wins."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,12 @@ def best_division(whole: Stage, settings: list[SettingRates], count: int, cells:
     A stage ends on an edge of one of ``cells`` intervals that are even in ln n.
     """
     edges = np.geomspace(whole.low, whole.high, cells + 1)
-    times = np.minimum([setting.net_cooling.times_ms(edges) for setting in settings], _STALL_MS)
+    times = np.array([setting.net_cooling.times_ms(edges) for setting in settings])
+    crossed = times[np.isfinite(times)]
+    stall_ms = _STALL * (float(np.median(crossed)) if crossed.size else 1.0)
+    times = np.minimum(times, stall_ms)
     # The last stage is the one that holds the lowest cell.
-    times[:, 0] += [_STALL_MS / 2 * (setting.steady_state_n > (whole.max_steady_n or math.inf)) for setting in settings]
+    times[:, 0] += [stall_ms / 2 * (setting.steady_state_n > (whole.max_steady_n or math.inf)) for setting in settings]
     total: Floats = np.full((count, len(settings)), np.inf)
     total[0] = times[:, 0]
     came_from = np.full((cells, count, len(settings)), -1)
