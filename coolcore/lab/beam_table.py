@@ -10,7 +10,7 @@ from coolcore.lab.polarisation import shares
 from coolcore.model.polarization import unit
 from coolcore.setups.schema import Beam, Setup
 
-PerBeam = tuple[float | None, ...]
+BeamColumn = tuple[float | None, ...]
 
 
 @result
@@ -35,29 +35,29 @@ class BeamTable(Result):
 
     beam: tuple[str, ...]
     """The beams' names."""
-    rabi_mhz: PerBeam
+    rabi_mhz: BeamColumn
     """Ω₀/2π in MHz, before the Clebsch-Gordan coefficient and the polarisation."""
-    intensity_mw_mm2: PerBeam | None
+    intensity_mw_mm2: BeamColumn | None
     """The intensity at the beam's centre, in mW/mm²."""
-    power_uw: PerBeam | None
+    power_uw: BeamColumn | None
     """The power, in µW."""
-    waist_um: PerBeam | None
+    waist_um: BeamColumn | None
     """The 1/e² radius, in µm."""
-    saturation: PerBeam | None
+    saturation: BeamColumn | None
     """I/I_sat."""
-    sigma_minus: PerBeam | None
+    sigma_minus: BeamColumn | None
     """The fraction of the intensity that is σ⁻ about the magnetic field."""
-    pi: PerBeam | None
+    pi: BeamColumn | None
     """The fraction that is π."""
-    sigma_plus: PerBeam | None
+    sigma_plus: BeamColumn | None
     """The fraction that is σ⁺."""
     line: tuple[str, ...]
     """The two states that the beam couples most strongly, given its detuning."""
-    line_rabi_mhz: PerBeam
+    line_rabi_mhz: BeamColumn
     """The Rabi frequency on that line, in MHz."""
-    light_shift_mhz: PerBeam
+    light_shift_mhz: BeamColumn
     """The light shift that this line gives its lower state, in MHz."""
-    modulation_index: PerBeam | None
+    modulation_index: BeamColumn | None
     """|k·u| for the excess micromotion u. It needs ``crystal.rf_mhz``."""
 
 
@@ -68,7 +68,7 @@ def excess_modulation_index(setup: Setup, beam: Beam) -> float | None:
     return wavenumber * abs(float(unit(beam.direction) @ np.array(setup.crystal.micromotion_nm or (0.0,) * 3)))
 
 
-def _column(values: list[float | None]) -> PerBeam | None:
+def _column(values: list[float | None]) -> BeamColumn | None:
     return tuple(values) if any(value is not None for value in values) else None
 
 

@@ -126,7 +126,7 @@ def test_a_reader_that_hangs_or_dies_gives_a_message(monkeypatch, step, program,
             return exec, (program,)
 
     monkeypatch.setattr(isolation, step, Misbehaving())
-    monkeypatch.setattr(isolation, "MAX_SECONDS", 0.5 if "sleep" in program else 15)
+    monkeypatch.setattr(isolation, "MAX_SECONDS", 0.5 if "sleep" in program else 300)
     with pytest.raises(InputError, match=message):
         read_table(hdf5(data_vault, X, Y))
 

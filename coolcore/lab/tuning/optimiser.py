@@ -216,8 +216,11 @@ def optimize(
     Returns
     -------
     Optimum
-        The best ``values`` and their ``setup``; ``objective_value``, ``recool_time_ms``, ``steady_state_n`` and
-        ``capture_range`` there, and the same in ``before`` for the start; ``drift``; and ``warnings``.
+        - ``values``, ``setup``: the best setting, by path and as a whole setup.
+        - ``objective``, ``objective_value``, ``recool_time_ms``, ``steady_state_n``, ``capture_range``: its results.
+        - ``start_values``, ``before``: the setting that was given, and its results.
+        - ``drift``: by path, the results after a small step away from the optimum.
+        - ``provisional``: True only in the partial results that ``progress`` sees.
 
     Raises
     ------

@@ -275,8 +275,12 @@ def schedule(
     Returns
     -------
     Schedule
-        Each stage's ``values``, ``start_ms`` and ``duration_ms``; n(t); the total ``recool_time_ms``; and the best
-        fixed setting within the same bounds, with the ``speedup`` over it. ``to_csv()`` gives a sequencer's table.
+        ``to_csv()`` gives a table for a pulse sequencer.
+
+        - ``stage``, ``values``, ``start_ms``, ``duration_ms``, ``end_n``: each stage's setting, timing and final n.
+        - ``time_ms``, ``n``, ``recool_time_ms``: n(t), and the total time from ``n0`` to ``target``.
+        - ``fixed_values``, ``fixed_n``, ``fixed_recool_time_ms``: the same for the best fixed setting.
+        - ``speedup``: the fixed setting's time over the schedule's.
 
     Raises
     ------
