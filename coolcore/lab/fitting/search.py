@@ -107,6 +107,8 @@ def best_values(problem: FitProblem, progress: Progress) -> Floats:
     costs = []
     reduction = 1 if problem.is_quick else 16 if problem.is_large else 4 if len(start) < 5 else 2
     count, descents = _GUESSES // reduction, max(_COLD_DESCENTS // reduction, 2 if problem.is_large else 5)
+    # Fewer parameters are covered as densely by fewer points, and have fewer local minima.
+    count, descents = min(count, 2 ** (4 + len(start))), min(descents, 2 + 2 * len(start))
     for position in 2 * qmc.Sobol(len(start), seed=0).random(count) - 1:
         progress(Step(0.2 * len(guesses) / count, "Searching for the dips"))
         pairs = zip(problem.varied, position, strict=True)
