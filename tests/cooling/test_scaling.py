@@ -153,7 +153,8 @@ def test_the_optimiser(objective, monkeypatch):
         bounds = {"cooling.detuning_mhz": (-40 * f, -2 * f)}
         return coolcore.optimize(s, bounds, objective=objective, temperature_mk=0.5 * f, threads=1)
 
-    check(load_setup("doppler"), solve, tolerance=1e-3)
+    # A small η keeps the modulation index low, and the search quick, as far as the capture range is looked for.
+    check(with_values(load_setup("doppler"), {"mode.eta": [0.01]}), solve, tolerance=1e-3)
 
 
 def test_a_schedule():
