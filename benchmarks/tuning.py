@@ -1,4 +1,4 @@
-"""The optimiser, a schedule and a sweep: ``python -m benchmarks.tuning [barium] [chain] [cores]``."""
+"""The optimiser, a schedule and a sweep: ``python -m benchmarks.tuning [barium] [chain] [cores] [impure]``."""
 
 import itertools
 import math
@@ -107,11 +107,21 @@ def cores():
     return runs[0][2].to_dict() == runs[1][2].to_dict()
 
 
+def impure():
+    """Every objective, on a chain that is past the dense fast path."""
+    setup = coolcore.with_values(coolcore.load_setup("ca-impure"), CHAIN)
+    cases = [{"objective": name} for name in ("steady_state_n", "recool_time", "capture_range")]
+    cases += [RADIAL | {"temperature_mk": 0}, RADIAL]
+    found = [timed(f"Impure, {case}", coolcore.optimize, setup, CHAIN_BOUNDS, **case, threads=1)[2] for case in cases]
+    gains = [best.objective_value / best.before["objective_value"] for best in found]
+    return max(gains[:2]) < 1 < min(gains[2:])
+
+
 def main():
     """The exit code is 1 if an optimum is worse than its reference. Times are only reported."""
     coolcore.cool(coolcore.load_setup("ba-experiment"))  # compiles the kernels, and loads every BLAS
     threadpoolctl.threadpool_limits(1)
-    parts = {part.__name__: part for part in (barium, chain, cores)}
+    parts = {part.__name__: part for part in (barium, chain, cores, impure)}
     passed = [parts[name]() for name in sys.argv[1:] or parts]
     return int(not all(passed))
 
