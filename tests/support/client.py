@@ -9,7 +9,7 @@ import re
 from urllib.parse import parse_qsl, urlencode, urljoin
 
 import numpy as np
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 
@@ -35,12 +35,11 @@ class Client:
         http = AsyncHTTPClient(force_instance=True)
         html = (await http.fetch(f"{url}?{urlencode(query)}", request_timeout=300)).body.decode()
         for path in re.findall(r'<script[^>]* src="(static/[^"]+)"', html) if scripts else ():
-            await http.fetch(urljoin(url, path), request_timeout=300, streaming_callback=len)
+            await http.fetch(urljoin(url, path), request_timeout=300, streaming_callback=lambda _: None)
         http.close()
         token = re.search(r'"token":\s*"([^"]+)"', html)[1]
-        self._socket = await websocket_connect(
-            f"ws{url.removeprefix('http')}ws", subprotocols=["bokeh", token], connect_timeout=300
-        )
+        request = HTTPRequest(f"ws{url.removeprefix('http')}ws", connect_timeout=300, request_timeout=300)
+        self._socket = await websocket_connect(request, subprotocols=["bokeh", token])
         await self._receive()
         self._send("PULL-DOC-REQ", {})
         while await self._receive() != "PULL-DOC-REPLY":

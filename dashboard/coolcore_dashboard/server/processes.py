@@ -16,8 +16,9 @@ from typing import Any
 from tornado.ioloop import IOLoop
 from tornado.iostream import IOStream
 
-IDLE_SECONDS = 5
+IDLE_SECONDS = 30
 """A connection that asks for nothing is closed after this long. On Windows a process can watch only 512."""
+_PAUSE_SECONDS = 0.03
 _SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -31,21 +32,31 @@ class _CountedStream(IOStream):
         super().close_fd()
 
 
+class _Entrance:
+    """Lets pages in one by one. Built all in a row, a class's pages would keep the loop from every open page."""
+
+    def __init__(self, server: Any, closed: Any) -> None:
+        self._serve, self._closed, self._turn = server._http.handle_stream, closed, asyncio.Lock()
+
+    async def admit(self, connection: socket.socket, address: Any) -> None:
+        async with self._turn:
+            self._serve(_CountedStream(connection, self._closed), address)
+            await asyncio.sleep(_PAUSE_SECONDS)
+
+
 def _serve_sockets(make_server: Callable[[], Any], pipe: Any, closed: Any) -> None:
     """The life of each further process. It ends with the first, however that ends, since the pipe then closes."""
 
     def receive() -> None:
         with contextlib.suppress(EOFError, OSError):
             while True:
-                server.io_loop.add_callback(serve, *pipe.recv())
+                server.io_loop.add_callback(entrance.admit, *pipe.recv())
         server.io_loop.add_callback(server.io_loop.stop)
-
-    def serve(connection: socket.socket, address: Any) -> None:
-        server._http.handle_stream(_CountedStream(connection, closed), address)
 
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
         server = make_server()
         server._http.stop()  # it needs no port of its own
+        entrance = _Entrance(server, closed)
         server.start()
         pipe.send("ready")
         threading.Thread(target=receive, daemon=True).start()
@@ -97,6 +108,7 @@ class ServerProcesses:
             with contextlib.suppress(EOFError):
                 other.pipe.recv()
         serve_here, socket_request = server._http.handle_stream, f"GET {server.prefix}/ws".encode()
+        entrance = _Entrance(server, self._own.closed)
 
         async def deal(stream: IOStream, address: Any) -> None:
             if not (await _first_bytes(stream.socket)).startswith(socket_request):
@@ -109,7 +121,7 @@ class ServerProcesses:
                 with contextlib.closing(stream), contextlib.suppress(OSError):  # the page would try again
                     least.pipe.send((stream.socket, address))
             else:
-                serve_here(_CountedStream(stream.socket, least.closed), address)
+                await entrance.admit(stream.socket, address)
 
         server._http.handle_stream = deal
 
