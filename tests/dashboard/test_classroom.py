@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import http.client
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -27,6 +28,12 @@ def is_running(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def page_without_token(port):
+    connection = http.client.HTTPConnection("127.0.0.1", port)
+    connection.request("GET", "/class/")
+    return re.sub(r'"token":\s*"[^"]+"', "", connection.getresponse().read().decode())
 
 
 async def four_students(server, url):
@@ -60,6 +67,7 @@ def test_pages_are_shared_out_checked_and_ended_with_the_server(browser):
         connection = http.client.HTTPConnection("127.0.0.1", server.port)
         connection.request("GET", "/class/", headers={"Host": "other.test"})
         assert connection.getresponse().status == 403
+        assert page_without_token(server.port) == page_without_token(server.port)  # so a request builds no page
         processes = server.processes
         listening = [each for process in processes for each in process.net_connections() if each.status == "LISTEN"]
         assert [each.laddr for each in listening] == [("127.0.0.1", server.port)]

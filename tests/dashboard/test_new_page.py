@@ -13,7 +13,7 @@ from coolcore.plots.tuning import MAP
 from coolcore_dashboard.compute.limits import ALONE
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.server.app import state_from_query
-from coolcore_dashboard.server.shortcuts import BOKEHS_OWN
+from coolcore_dashboard.server.shortcuts import ORIGINALS
 from coolcore_dashboard.views.tabs import tab_class
 from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS
 
@@ -38,7 +38,7 @@ def test_a_tab_is_sent_the_same_with_and_without_the_shortcuts(tab, monkeypatch)
         return root
 
     quick = as_sent(make)
-    for (owner, name), method in BOKEHS_OWN.items():
+    for (owner, name), method in ORIGINALS.items():
         monkeypatch.setattr(owner, name, method)
     assert as_sent(make) == quick
 

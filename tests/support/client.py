@@ -4,8 +4,10 @@ It makes the requests that a browser makes and reads every reply, but builds no 
 """
 
 import asyncio
+import gzip
 import json
 import re
+from base64 import b64decode
 from urllib.parse import parse_qsl, urlencode, urljoin
 
 import numpy as np
@@ -66,13 +68,14 @@ class Client:
         return part
 
     async def _receive(self):
-        header, _, content = [json.loads(await self._read()) for _ in range(3)]
+        header, _, text = json.loads(await self._read()), await self._read(), await self._read()
+        content = json.loads(text)
         assert header["msgtype"] != "ERROR", content
         buffers = {}
         for _ in range(header.get("num_buffers", 0)):
             name = json.loads(await self._read())["id"]
             buffers[name] = await self._read()
-        for model in _models(content):
+        for model in _models(content) if '"object"' in text else ():
             self.models[model["id"]], self._buffers[model["id"]] = model.get("attributes", {}), buffers
         for event in content.get("events", ()):
             if "attr" in event and (name := event["model"]["id"]) in self.models:
@@ -129,9 +132,10 @@ class Client:
         source = self.models[self.find(layer, "data_source")]["data_source"]["id"]
 
         def column(sent):
-            is_binary = isinstance(sent, dict) and isinstance(sent["array"], dict)
-            return (
-                np.frombuffer(self._buffers[source][sent["array"]["data"]["id"]], sent["dtype"]) if is_binary else sent
-            )
+            if isinstance(sent, list) or isinstance(sent["array"], list):
+                return sent
+            data = sent["array"]["data"]
+            content = gzip.decompress(b64decode(data)) if isinstance(data, str) else self._buffers[source][data["id"]]
+            return np.frombuffer(content, sent["dtype"])
 
         return {name: column(sent) for name, sent in self.models[source]["data"].get("entries", ())}

@@ -26,7 +26,8 @@ from coolcore.setups.schema import Setup
 from coolcore_dashboard.state.inputs import MAX_N0, Inputs
 
 LOWEST_N = 0.01
-_SLICE_SECONDS = 0.02
+_FIRST_SECONDS, _SLICE_SECONDS = 0.02, 0.15
+"""Of CPU time for W(n), before the first drawing and between later ones."""
 _POINTS = 300
 _MOST_SECONDS = 30.0
 _LARGE_STATES = 24
@@ -70,8 +71,15 @@ class Readout:
         if inputs.n0 > self.search_limit and (mode.is_quick or mode.seconds(inputs.n0) > _MOST_SECONDS):
             raise InputError(f"For this η and this ion, the dashboard follows n₀ only up to {self.search_limit:.3g}.")
         self.search_limit = max(self.search_limit, inputs.n0)
-        self.tabulated: TabulatedRate = tabulate_rate(self.setup, reach=inputs.n0, seconds=_SLICE_SECONDS)
+        # Not by the clock, or a busy server would draw each move several times, and get busier still.
+        self._deadline = time.thread_time() + (_FIRST_SECONDS if rough else _SLICE_SECONDS)
+        self.tabulated: TabulatedRate = self._tabulate()
+        while not self.tabulated.complete and time.thread_time() < self._deadline:
+            self.tabulated = self._tabulate()
         self.complete = self.tabulated.complete
+
+    def _tabulate(self) -> TabulatedRate:
+        return tabulate_rate(self.setup, reach=self.inputs.n0, seconds=self._deadline - time.thread_time())
 
     @property
     def progress(self) -> str:
@@ -100,8 +108,8 @@ class Readout:
             return self.tabulated.table
         last = self._segments.index(min(self.n_range[1], self.search_limit))
         first = self._segments.index(self.tabulated.table.n[-1])
-        reached, deadline = first, time.perf_counter() + _SLICE_SECONDS
-        while reached < last and time.perf_counter() < deadline:
+        reached, deadline = first, max(self._deadline, time.thread_time() + _FIRST_SECONDS)
+        while reached < last and time.thread_time() < deadline:
             if self.rough and not self._segments.is_known(reached + 1):
                 break
             reached += 1

@@ -1,6 +1,7 @@
 """A page for each visitor, opened on what the link asks for."""
 
 import gc
+import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS
 from coolcore_dashboard.workspace.saving import Workspace
 
 take_shortcuts()
+sys.setswitchinterval(0.001)  # how long a slow solve may keep the others waiting for Python's lock, each time
 threadpoolctl.threadpool_limits(1)  # the matrices are small, and visitors bring threads of their own
 
 ON_VISIT: list[Callable[[PageState], object]] = []

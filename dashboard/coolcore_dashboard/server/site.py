@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,8 +90,6 @@ class Site:
         routes: list[Any] = [("/alive", Alive), ("/favicon.ico", RedirectHandler, {"url": _ICON})]
         if self.workspace:
             routes.append((ROUTE, Export, {"workspace": self.workspace}))
-        if self.processes > 1:
-            routes.append(("/", _PageWithoutSession, {"html": []}))
         server = pn.serve(
             {"/": lambda: self._greet()},
             address=self.access.address if is_first else "127.0.0.1",
@@ -108,6 +107,8 @@ class Site:
             unused_session_lifetime_milliseconds=15_000,
             http_server_kwargs={} if self.access.is_private else {"idle_connection_timeout": IDLE_SECONDS},
         )
+        if self.processes > 1:
+            server._tornado.add_handlers(".*", [(f"{re.escape(self.prefix)}/", _PageWithoutSession, {"html": []})])
         restrict(server._tornado, self.access)
         warm_up(self.setup)
         return server

@@ -18,6 +18,7 @@ from coolcore_dashboard.views.widgets.layout import stack
 from coolcore_dashboard.views.widgets.markup import Markup, notice, tag
 
 _OWN = "own setup"
+_PRESETS = {name: name for name in presets()}
 
 
 class Sliders:
@@ -105,7 +106,7 @@ class Sidebar(pn.viewable.Viewer):
 
     def _name_the_setup(self) -> None:
         """An edited preset has an entry of its own, so that choosing the preset again starts afresh."""
-        state, options = self._state, {name: name for name in presets()}
+        state, options = self._state, dict(_PRESETS)
         name, preset = preset_titled(state.setup.title) or (None, None)
         if state.setup != preset:
             options, name = options | {_OWN: f"{name}, edited" if name else _OWN}, _OWN
