@@ -10,6 +10,7 @@ import random
 import time
 
 import numpy as np
+import psutil
 
 import coolcore
 from tests.support.client import Client
@@ -23,6 +24,13 @@ VISITS = 600
 
 def memory_mb(server):
     return sum(process.memory_info().rss for process in server.processes) / 1e6
+
+
+def cpu_seconds(server):
+    """Of the server's processes, of the clients, and of the whole machine."""
+    machine = psutil.cpu_times()
+    served = sum(sum(process.cpu_times()[:4]) for process in server.processes)
+    return np.array([served, time.process_time(), machine.user + getattr(machine, "nice", 0) + machine.system])
 
 
 async def join(url, **query):
@@ -79,18 +87,20 @@ async def lesson(server, count, seconds, heavy):
     joined = await asyncio.gather(*(join(server.url, n0=101 + index) for index in range(count)))
     waits = [wait for _, wait in joined]
     print(f"{count} open the page at once: median {np.median(waits):.1f} s, the last {max(waits):.1f} s", flush=True)
-    end, own_cpu, memory = time.perf_counter() + seconds, time.process_time(), []
+    end, before, memory = time.perf_counter() + seconds, cpu_seconds(server), []
     students = asyncio.gather(*(student(client, index, end) for index, (client, _) in enumerate(joined)))
     others = asyncio.gather(*[calcium_43(server.url, end), mapper(server.url, end)] if heavy else [])
     for _ in range(4):
         await asyncio.sleep(seconds / 4)
         memory.append(f"{memory_mb(server):.0f}")
-    results, own_cpu = await students, time.process_time() - own_cpu
+    served, own, machine = (cpu_seconds(server) - before) / seconds
+    results = await students
     times = 1e3 * np.concatenate([times for times, _ in results])
     print(
         f"{len(times)} moves: median {np.median(times):.0f} ms, 95th percentile {np.quantile(times, 0.95):.0f} ms, "
-        f"slowest {times.max():.0f} ms. The clients took {own_cpu / seconds:.2f} of a core."
+        f"slowest {times.max():.0f} ms"
     )
+    print(f"Cores in use: {served:.2f} by the server, {own:.2f} by the clients, {machine - served - own:.2f} by others")
     if heavy:
         print(f"Beside them a map ran, and 43Ca+ drew after a median of {np.median((await others)[0]):.1f} s")
     for (client, _), (_, value) in zip(joined, results, strict=True):

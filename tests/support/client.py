@@ -100,9 +100,9 @@ class Client:
                 await self._changed.wait()
 
     def find(self, name, having):
-        """The id of the model of this name that has this property."""
+        """The id of the newest model of this name that has this property."""
         if name not in self._named:
-            models = self.models.items()
+            models = reversed(self.models.items())
             self._named[name] = next(key for key, each in models if each.get("name") == name and having in each)
         return self._named[name]
 

@@ -1,7 +1,6 @@
 """The live loop. The latest value wins: a visitor has one solve under way, and one flag that another is wanted."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,39 +8,20 @@ from typing import Generic, TypeVar
 
 from coolcore.base.errors import Cancelled, InputError
 from coolcore.base.progress import at_checkpoints
+from coolcore_dashboard.compute.threads import LARGE_ION_THREADS, REFINING_THREADS, SLIDER_THREADS, QuickSolves
 from coolcore_dashboard.compute.visit import Visit
 
 T = TypeVar("T")
 FAULT = "coolcore could not work this out, which is a fault of its own. The server's terminal has the details."
 
 log = logging.getLogger("coolcore")
-SLIDER_THREADS = ThreadPoolExecutor(2, thread_name_prefix="sliders")
-SLOW_THREADS = ThreadPoolExecutor(2, thread_name_prefix="slow")
-_SLOW_SECONDS = 0.6
-_GIVE_WAY = 2
-"""Slow work waits for the sliders for at most this many times as long as it has run."""
-
-
-class _QuickSolves:
-    """Counts those that are queued or running.
-
-    Beside a slow thread, a quick solve would have to win Python's lock back after each of its NumPy calls.
-    """
-
-    def __init__(self) -> None:
-        self._count, self._changed = 0, threading.Condition()
-
-    def add(self, change: int) -> None:
-        with self._changed:
-            self._count += change
-            self._changed.notify_all()
-
-    def wait(self, seconds: float) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: not self._count, seconds)
-
-
-_quick_solves = _QuickSolves()
+_PATIENCE_SECONDS = 0.6
+"""An outdated first answer is still finished and drawn if it takes less than this, so that plots follow a drag."""
+_SLOW_SECONDS = 0.1
+"""Of CPU time. What follows a solve that took longer is slow work."""
+_SLOW_SHARE = 1 / 3
+"""Slow work waits for other visitors' quick solves only while it has had this share of the time."""
+_quick_solves = QuickSolves()
 
 
 def off_loop(
@@ -68,8 +48,8 @@ def off_loop(
 class LiveLoop(Generic[T]):
     """``prepare(rough)`` runs on the loop and gives the work for a thread. ``draw`` says if more is to come.
 
-    Work that ``is_slow`` has threads of its own, and gives way to other visitors' quick solves. A new request stops a
-    refinement at once, and stops a first answer once that has taken 0.6 s.
+    The first answer to a request is ``rough``, and refinements follow. A new request stops a refinement at once.
+    Slow work has threads of its own, of low priority, so that it holds up no other visitor.
     """
 
     def __init__(
@@ -77,9 +57,9 @@ class LiveLoop(Generic[T]):
         visit: Visit,
         prepare: Callable[[bool], Callable[[], T]],
         draw: Callable[[T | InputError], bool],
-        is_slow: Callable[[], bool] = bool,
+        is_large_ion: Callable[[], bool] = bool,
     ) -> None:
-        self._visit, self._prepare, self._draw, self._is_slow = visit, prepare, draw, is_slow
+        self._visit, self._prepare, self._draw, self._is_large_ion = visit, prepare, draw, is_large_ion
         self._dirty = self._busy = self._was_slow = False
 
     @property
@@ -95,16 +75,17 @@ class LiveLoop(Generic[T]):
     def _start(self) -> None:
         rough, work = self._dirty, self._prepare(self._dirty)
         self._dirty, self._busy = False, True
-
-        slow = self._is_slow() or (self._was_slow and not rough)
+        threads = REFINING_THREADS if self._was_slow and not rough else SLIDER_THREADS
+        if self._is_large_ion():
+            threads = LARGE_ION_THREADS
 
         def run() -> T | None:
             began, began_cpu = time.perf_counter(), time.thread_time()
 
             def at_checkpoint() -> None:
-                if slow:
-                    _quick_solves.wait((1 + _GIVE_WAY) * (time.thread_time() - began_cpu) - time.perf_counter() + began)
-                if self._visit.closed or (self._dirty and time.perf_counter() - began > _SLOW_SECONDS * rough):
+                if threads is not SLIDER_THREADS:
+                    _quick_solves.wait((time.thread_time() - began_cpu) / _SLOW_SHARE - (time.perf_counter() - began))
+                if self._visit.closed or (self._dirty and time.perf_counter() - began > _PATIENCE_SECONDS * rough):
                     raise Cancelled
 
             try:
@@ -113,12 +94,11 @@ class LiveLoop(Generic[T]):
             except Cancelled:
                 return None
             finally:
-                self._was_slow = time.thread_time() - began_cpu > _SLOW_SECONDS / 6
+                self._was_slow = time.thread_time() - began_cpu > _SLOW_SECONDS
 
-        solve = off_loop(self._visit, SLOW_THREADS if slow else SLIDER_THREADS, run, self._finish)
-        if not slow:
-            _quick_solves.add(1)
-            solve.add_done_callback(lambda _: _quick_solves.add(-1))
+        solve = off_loop(self._visit, threads, run, self._finish)
+        if threads is SLIDER_THREADS:
+            _quick_solves.count(solve)
 
     def _finish(self, outcome: T | InputError | None) -> None:
         more = False

@@ -13,6 +13,7 @@ from panel.io.resources import LOCAL_DIST
 
 from coolcore.base.errors import InputError, suggest
 from coolcore.plots.live import LivePlot
+from coolcore.setups.files import load_preset
 from coolcore.setups.schema import Setup
 from coolcore_dashboard.compute.limits import ALONE, Limits
 from coolcore_dashboard.compute.readout import Readout
@@ -81,9 +82,13 @@ def build_page(setup: Setup | None = None, limits: Limits = ALONE, workspace: Wo
     return Dashboard(visit).page()
 
 
-def warm_up(setup: Setup) -> None:
-    """Render the first page's plots, and start on its solve, before the first visitor asks."""
-    threading.Thread(target=lambda: tiles(Readout(Inputs(setup))), daemon=True).start()
+def warm_up(setup: Setup, *, for_a_class: bool = False) -> None:
+    """Render the first page's plots, and start on its solve, before the first visitor asks.
+
+    For a class the sparse solvers are loaded too. To compile them in mid-lesson would slow everyone for seconds.
+    """
+    setups = [setup, *map(load_preset, ("yb171-doppler", "ca-micromotion") * for_a_class)]
+    threading.Thread(target=lambda: [tiles(Readout(Inputs(each), rough=True)) for each in setups], daemon=True).start()
     for chart in MAIN_CHARTS:
         LivePlot(chart)
     gc.freeze()  # the libraries' objects stay for good, and every collection would walk them all

@@ -15,7 +15,7 @@ from tornado.web import RedirectHandler, RequestHandler
 from tornado.websocket import WebSocketClosedError
 
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.compute.limits import Limits
+from coolcore_dashboard.compute.limits import CLASSROOM, Limits
 from coolcore_dashboard.server.access import Access, Alive, restrict
 from coolcore_dashboard.server.app import build_page, warm_up
 from coolcore_dashboard.server.exports import ROUTE, Export
@@ -110,5 +110,5 @@ class Site:
         if self.processes > 1:
             server._tornado.add_handlers(".*", [(f"{re.escape(self.prefix)}/", _PageWithoutSession, {"html": []})])
         restrict(server._tornado, self.access)
-        warm_up(self.setup)
+        warm_up(self.setup, for_a_class=self.limits == CLASSROOM)
         return server

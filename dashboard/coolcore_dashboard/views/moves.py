@@ -8,7 +8,8 @@ from coolcore.base.errors import InputError
 from coolcore.lab import moves
 from coolcore.plots.style import number
 from coolcore.setups.schema import Setup
-from coolcore_dashboard.compute.live import SLIDER_THREADS, off_loop
+from coolcore_dashboard.compute.live import off_loop
+from coolcore_dashboard.compute.threads import SLIDER_THREADS
 from coolcore_dashboard.compute.visit import Visit
 from coolcore_dashboard.state.labels import label_of
 from coolcore_dashboard.views.widgets.buttons import Action
