@@ -3,12 +3,18 @@ import pytest
 from tests.support.serving import Visitor, chromium, serving
 
 
-@pytest.fixture(scope="module")
-def server():
+@pytest.fixture(scope="session")
+def running_server():
     # What a machine without OpenMP gets, and what aborts if a parallel kernel is entered from two threads.
     with serving(environment={"NUMBA_THREADING_LAYER": "workqueue"}) as running:
         yield running
-        assert "Traceback" not in running.log, running.log
+
+
+@pytest.fixture(scope="module")
+def server(running_server):
+    earlier = len(running_server.log)
+    yield running_server
+    assert "Traceback" not in running_server.log[earlier:], running_server.log[earlier:]
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ from typing import Generic, TypeVar
 
 from coolcore.base.errors import Cancelled, InputError
 from coolcore.base.progress import at_checkpoints
-from coolcore_dashboard.compute.threads import LARGE_ION_THREADS, REFINING_THREADS, SLIDER_THREADS, QuickSolves
+from coolcore_dashboard.compute.limits import CLASSROOM
+from coolcore_dashboard.compute.threads import LOW_PRIORITY_THREADS, SLIDER_THREADS, SLOW_THREADS, QuickSolves
 from coolcore_dashboard.compute.visit import Visit
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ class LiveLoop(Generic[T]):
     """``prepare(rough)`` runs on the loop and gives the work for a thread. ``draw`` says if more is to come.
 
     The first answer to a request is ``rough``, and refinements follow. A new request stops a refinement at once.
-    Slow work has threads of its own, of low priority, so that it holds up no other visitor.
+    Slow work has threads of its own, so that it holds up no other visitor.
     """
 
     def __init__(
@@ -75,9 +76,9 @@ class LiveLoop(Generic[T]):
     def _start(self) -> None:
         rough, work = self._dirty, self._prepare(self._dirty)
         self._dirty, self._busy = False, True
-        threads = REFINING_THREADS if self._was_slow and not rough else SLIDER_THREADS
+        threads = SLOW_THREADS if self._was_slow and not rough else SLIDER_THREADS
         if self._is_large_ion():
-            threads = LARGE_ION_THREADS
+            threads = LOW_PRIORITY_THREADS if self._visit.limits == CLASSROOM else SLOW_THREADS
 
         def run() -> T | None:
             began, began_cpu = time.perf_counter(), time.thread_time()

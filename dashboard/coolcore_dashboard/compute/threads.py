@@ -19,8 +19,9 @@ def _lower_priority() -> None:
 
 
 SLIDER_THREADS = ThreadPoolExecutor(2, "sliders")
-REFINING_THREADS = ThreadPoolExecutor(2, "refining", _lower_priority)
-LARGE_ION_THREADS = ThreadPoolExecutor(2, "large ions", _lower_priority)
+SLOW_THREADS = ThreadPoolExecutor(2, "slow")
+LOW_PRIORITY_THREADS = ThreadPoolExecutor(2, "low priority", _lower_priority)
+"""For large ions in a class. One person's own work should not give way to the computer's other programs."""
 
 
 class QuickSolves:
