@@ -22,14 +22,14 @@ from tests.support.serving import LAUNCHER, Visitor, chromium, serving
 
 SMALL_PRESETS = [name for name in presets() if coolcore.load_setup(name).atom.scheme.state_count <= 24]
 # Works a control, and waits until the frame in which the new W(n) arrived has been painted.
-PAINT = """async ([control, preset]) => {
+PAINT = """async ([control, preset, steps]) => {
     const source = Bokeh.documents[0].get_model_by_name("rate.curve").data_source, start = performance.now()
     const arrived = new Promise((resolve) => source.properties.data.change.connect(resolve))
     if (preset) {
         control.value = preset
         control.dispatchEvent(new Event("change"))
     } else if (control.stepUp) {
-        control.stepUp()
+        control.stepUp(steps)
         control.dispatchEvent(new Event("input"))
     } else control.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight"}))
     await arrived
@@ -78,15 +78,15 @@ def new_tab(browser, server):
     return Visitor(browser.new_context(viewport={"width": 1440, "height": 900}), server.url)
 
 
-def paint_ms(visitor, control, preset=None):
+def paint_ms(visitor, control, preset=None, steps=1):
     """It pauses after each, as a person would. A slow setup is still being refined when the next comes."""
-    milliseconds = visitor.page.evaluate(PAINT, [control.element_handle(), preset])
+    milliseconds = visitor.page.evaluate(PAINT, [control, preset, steps])
     visitor.page.wait_for_timeout(300)
     return milliseconds
 
 
 def last_detuning(visitor):
-    return visitor.page.get_by_role("slider", name="Detuning").last
+    return visitor.page.get_by_role("slider", name="Detuning").last.element_handle()
 
 
 def against_a_bare_page():
@@ -95,27 +95,33 @@ def against_a_bare_page():
         bare = new_tab(browser, stack.enter_context(serving(*bare_page.COMMAND, cwd=Path(__file__).parents[1])))
         bare.page.goto(bare.url)
         ours = new_tab(browser, server).open().refined()
-        pages = (ours, last_detuning(ours)), (bare, bare.page.get_by_role("slider"))
-        times = [[paint_ms(*page) for page in pages] for _ in range(43)][3:]
+        pages = (ours, last_detuning(ours)), (bare, bare.page.get_by_role("slider").element_handle())
+        times = [[paint_ms(*page) for page in pages] for _ in range(33)][3:]
     own, other = map(statistics.median, zip(*times, strict=True))
     print(f"Slider to painted plots: {own:.0f} ms; on a bare page {other:.0f} ms; {own / other:.2f} times")
 
 
 def every_preset():
-    """Each is picked from the menu with nothing cached, and then moved. ba-experiment takes turns in another tab."""
+    """Each is picked from the menu with nothing cached, and then moved. ba-experiment comes round every fifth time."""
+    others = [name for name in SMALL_PRESETS if name != "ba-experiment"]
     with chromium() as browser, serving() as server:
-        visitor, ba = new_tab(browser, server).open("?preset=ybby&field.gauss=5"), new_tab(browser, server)
-        ba.open("?field.gauss=5.3")
-        picks, ratios = {}, {}
-        for name in sorted(SMALL_PRESETS, key=lambda name: (name != "ybby", name == "ba-experiment")):
-            picks[name] = paint_ms(visitor, visitor.page.get_by_label("Preset"), name)
-            own = statistics.median(paint_ms(visitor, last_detuning(visitor)) for _ in range(5))
-            visitor.page.get_by_label("Preset").select_option("ybby")  # so that nothing is left to refine
-            visitor.settles_on("?preset=ybby")
-            ratios[name] = own, own / statistics.median(paint_ms(ba, last_detuning(ba)) for _ in range(3))
-    for name, (own, ratio) in ratios.items():
-        picked = f"{picks[name]:.0f} ms, {picks[name] / picks['ba-experiment']:.1f} times"
-        print(f"{name}: a move {own:.0f} ms, {ratio:.1f} times ba-experiment's; picked from the menu {picked}")
+        visitor = new_tab(browser, server).open("?preset=yb171-doppler&field.gauss=2").refined()  # to load the solvers
+        menu, usual = visitor.page.get_by_label("Preset").element_handle(), []
+
+        def pick_and_move(name):
+            picked, slider = paint_ms(visitor, menu, name), last_detuning(visitor)
+            steps = (1, 4, 5, 7, 11)[len(usual) % 5] if name == "ba-experiment" else 1  # to values not yet seen
+            return picked, statistics.median(paint_ms(visitor, slider, steps=steps) for _ in range(3))
+
+        for index, name in enumerate(others):
+            if index % 4 == 0:
+                usual.append(pick_and_move("ba-experiment"))
+            (picked, moved), (usual_pick, usual_move) = pick_and_move(name), usual[-1]
+            print(
+                f"{name}: a move {moved:.0f} ms, {moved / usual_move:.1f} times ba-experiment's; "
+                f"picked from the menu {picked:.0f} ms, {picked / usual_pick:.1f} times",
+                flush=True,
+            )
 
 
 def first_plots(browser, server):
