@@ -21,10 +21,12 @@ from coolcore_dashboard.views.tabs.cooling import MAIN_CHARTS, main_frame
 from tests.support.serving import LAUNCHER, Visitor, chromium, serving
 
 SMALL_PRESETS = [name for name in presets() if coolcore.load_setup(name).atom.scheme.state_count <= 24]
-# Works a control, and waits until the frame in which the new W(n) arrived has been painted.
+# Works a control, and waits until the frame in which its plots arrived has been painted. coolcore's link comes with
+# them, and not with a refinement of earlier settings.
 PAINT = """async ([control, preset, steps]) => {
-    const source = Bokeh.documents[0].get_model_by_name("rate.curve").data_source, start = performance.now()
-    const arrived = new Promise((resolve) => source.properties.data.change.connect(resolve))
+    const page = Bokeh.documents[0], link = [...page.all_models].find((each) => each.kind === "link")
+    const drawn = link?.properties.query ?? page.get_model_by_name("rate.curve").data_source.properties.data
+    const start = performance.now(), arrived = new Promise((resolve) => drawn.change.connect(resolve))
     if (preset) {
         control.value = preset
         control.dispatchEvent(new Event("change"))

@@ -71,22 +71,38 @@ class Page:
 def show(setup: Setup | str | os.PathLike[str] = "ba-experiment", *, height: int = 820) -> Page:
     """Open the dashboard in a notebook whose kernel runs on the same computer as the browser.
 
+    The first call starts a server on the loopback address, in a process of its own, so that the sliders stay live
+    while a cell runs. Later calls share it. It stores nothing, and ends with the kernel or with ``close()``.
+
     Parameters
     ----------
     setup : Setup, path or preset name, default "ba-experiment"
         What the page opens on.
     height : int, default 820
-        Of the page, in pixels.
+        The height of the page in the notebook, in pixels, from 200 to 5000.
 
     Returns
     -------
     Page
-        It draws itself as a cell's last line. Its ``setup`` is the Setup as it has been edited.
+        As the last line of a cell, it draws the dashboard. ``setup`` is the Setup after the latest edit in the page,
+        ``url`` opens the same dashboard in a browser tab, and ``close()`` stops the server.
+
+    Raises
+    ------
+    InputError
+        If the setup cannot be read, or the height is out of range.
+    RuntimeError
+        If the server does not start.
 
     Examples
     --------
+    These lines start a server, and are meant for a notebook.
+
+    >>> import coolcore, coolcore_dashboard
     >>> page = coolcore_dashboard.show("ybby")  # doctest: +SKIP
-    >>> coolcore.cool(page.setup).recool_time_ms  # doctest: +SKIP
+    >>> page  # doctest: +SKIP
+    >>> coolcore.cool(page.setup).recool_time_ms  # after moving the sliders  # doctest: +SKIP
+    >>> page.close()  # doctest: +SKIP
     """
     start, height = setup if isinstance(setup, Setup) else load_setup(setup), checked_count("height", height, 200, 5000)
     if not _servers or _servers[0].process.poll() is not None:

@@ -58,8 +58,8 @@ _cool = cached(cool)
 class Readout:
     """``rough`` is the first answer to a move: it leaves out what is slow, and ``complete`` then says so.
 
-    Even a full readout works for only a slice of time before it returns. What it has done is cached,
-    so the next goes on from there, and one visitor cannot hold a thread for long.
+    Even a readout that is not rough works on W(n) for a limited time only. What it has done is cached, so the next
+    readout goes on from there, and one visitor cannot hold a thread for long.
     """
 
     def __init__(self, inputs: Inputs, rough: bool = False) -> None:

@@ -36,7 +36,7 @@ class Visit:
         async def run() -> None:
             if self.closed:
                 return
-            # Until the page has loaded, Panel drops changes, taking it that the browser has yet to fetch the page.
+            # Panel drops changes until the browser reports that the page has loaded, though it is connected before that.
             if document.session_context.session.connection_count:
                 pn.state._connected[document] = True
             with set_curdoc(document), pn.io.hold(document) if pn.state.loaded else contextlib.nullcontext():

@@ -114,7 +114,7 @@ class Access:
     def _answers_to(self, name: str) -> bool:
         if _is_local(name) or any(fnmatch.fnmatchcase(name, host.name) for host in self.named):
             return True
-        # Nobody else can make an address lead here, as they can a name.
+        # A numeric address is safe to answer to: another site can point its own name here, but not an address.
         own = socket.gethostname().lower()
         names = (self.address_name, own, own.partition(".")[0], f"{own.partition('.')[0]}.local")
         return not self.is_private and (_as_address(name) is not None or name in names)
