@@ -36,7 +36,7 @@ class Visit:
         async def run() -> None:
             if self.closed:
                 return
-            # Panel drops changes until the browser reports that the page has loaded, though it is connected before that.
+            # Panel drops changes until the page reports that it has loaded, though it is connected before that.
             if document.session_context.session.connection_count:
                 pn.state._connected[document] = True
             with set_curdoc(document), pn.io.hold(document) if pn.state.loaded else contextlib.nullcontext():
