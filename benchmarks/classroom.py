@@ -102,7 +102,7 @@ async def lesson(server, count, seconds, heavy):
     )
     print(f"Cores in use: {served:.2f} by the server, {own:.2f} by the clients, {machine - served - own:.2f} by others")
     if heavy:
-        print(f"Beside them a map ran, and 43Ca+ drew after a median of {np.median((await others)[0]):.1f} s")
+        print(f"Beside them a map ran, and 43Ca+ drew after {[round(wait, 1) for wait in (await others)[0]]} s")
     for (client, _), (_, value) in zip(joined, results, strict=True):
         check_plot(client, value)
     print(f"Memory of all processes after each quarter: {', '.join(memory)} MB")
