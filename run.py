@@ -33,7 +33,9 @@ def install(extras: str) -> None:
     print("Installing into .venv. This needs the network, once, and takes a minute or two.", flush=True)
     if not Path(PYTHON).exists():
         venv.create(ENVIRONMENT, with_pip=True)
-    if not succeeds(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", f".{extras}"):
+    # The tests compile the modules that they import, which are a small share of those installed.
+    options = ["--quiet", "--disable-pip-version-check", *["--no-compile"] * (extras == "[dev]")]
+    if not succeeds(PYTHON, "-m", "pip", "install", *options, "-e", f".{extras}"):
         sys.exit("The install failed: see pip's message above. docs/getting-started.md covers offline computers.")
     stamps[0].write_text(wanted)
 
@@ -56,6 +58,7 @@ def main(arguments: Sequence[str]) -> int:
         sys.exit("coolcore needs Python 3.11 or newer.")
     if arguments and arguments[0] == "test":
         install("[dev]")
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of their servers would compile them again
         provide_browser()
         return subprocess.call([PYTHON, "-m", "pytest", "-n", "2", "--dist", "loadfile", *arguments[1:]], cwd=ROOT)
     if arguments and arguments[0] == "manual":

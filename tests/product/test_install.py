@@ -34,7 +34,8 @@ def test_a_wheel_runs_from_any_folder_and_writes_nothing_into_its_own(tmp_path):
     run(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, ROOT)
     run(*pip, "install", "--no-deps", "--no-compile", "--target", site, *tmp_path.glob("*.whl"))
     # A file in the place of numba's cache folder is read-only even to root.
-    (site / "coolcore" / "solvers" / "__pycache__").touch()
+    for package in list((site / "coolcore").rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
     before = set(site.rglob("*"))
     environment = {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1", "XDG_CACHE_HOME": str(tmp_path / "cache")}
     options = {"env": os.environ | environment, "cwd": tmp_path}
