@@ -20,6 +20,7 @@ PATH = "650.detuning_mhz"
 COMMAND = (*LAUNCHER, "--classroom", "--address", "127.0.0.1")
 ENVIRONMENT = {"NUMBA_THREADING_LAYER": "workqueue"}
 VISITS = 600
+BESIDE = ["nothing", "43Ca+", "43Ca+,map"]
 
 
 def memory_mb(server):
@@ -83,13 +84,13 @@ async def mapper(url, end):
     assert len(client.data("map.cells")["left"]), "no long calculation ran"
 
 
-async def lesson(server, count, seconds, heavy):
+async def lesson(server, count, seconds, beside):
     joined = await asyncio.gather(*(join(server.url, n0=101 + index) for index in range(count)))
     waits = [wait for _, wait in joined]
     print(f"{count} open the page at once: median {np.median(waits):.1f} s, the last {max(waits):.1f} s", flush=True)
     end, before, memory = time.perf_counter() + seconds, cpu_seconds(server), []
     students = asyncio.gather(*(student(client, index, end) for index, (client, _) in enumerate(joined)))
-    others = asyncio.gather(*[calcium_43(server.url, end), mapper(server.url, end)] if heavy else [])
+    others = asyncio.gather(*(each(server.url, end) for each in (calcium_43, mapper)[:beside]))
     for _ in range(4):
         await asyncio.sleep(seconds / 4)
         memory.append(f"{memory_mb(server):.0f}")
@@ -101,8 +102,8 @@ async def lesson(server, count, seconds, heavy):
         f"slowest {times.max():.0f} ms"
     )
     print(f"Cores in use: {served:.2f} by the server, {own:.2f} by the clients, {machine - served - own:.2f} by others")
-    if heavy:
-        print(f"Beside them a map ran, and 43Ca+ drew after {[round(wait, 1) for wait in (await others)[0]]} s")
+    if beside:
+        print(f"Beside them 43Ca+ drew after {[round(wait, 1) for wait in (await others)[0]]} s")
     for (client, _), (_, value) in zip(joined, results, strict=True):
         check_plot(client, value)
     print(f"Memory of all processes after each quarter: {', '.join(memory)} MB")
@@ -127,9 +128,10 @@ def main():
     parser.add_argument("--clients", type=int, default=100)
     parser.add_argument("--seconds", type=float, default=120)
     parser.add_argument("--processes", default="2", help="of the server")
-    parser.add_argument("--light", action="store_true", help="with no 43Ca+ and no long calculation")
+    parser.add_argument("--beside", choices=BESIDE, default="43Ca+", help="what else the server works on")
     asked = parser.parse_args()
-    parts = {"class": lambda server: lesson(server, asked.clients, asked.seconds, not asked.light), "visits": visits}
+    beside = BESIDE.index(asked.beside)
+    parts = {"class": lambda server: lesson(server, asked.clients, asked.seconds, beside), "visits": visits}
     for name in [asked.part] if asked.part else parts:
         with serving(*COMMAND, "--processes", asked.processes, environment=ENVIRONMENT) as server:
             asyncio.run(parts[name](server))
